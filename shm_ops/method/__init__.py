@@ -1,0 +1,1 @@
+"""The numerical method: arrays in, arrays out, on NumPy and SciPy alone."""
