@@ -1,0 +1,129 @@
+"""What passes between the formats, the timeline and the caller."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shm_ops.readers.options import ReadOptions
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Progress = Callable[[int, int], None]
+
+NO_TIME = np.iinfo(np.int64).min
+"""Stands for a time that is missing or unreadable. It is NumPy's NaT."""
+
+_MAX_RANGES = 20
+_MAX_NOTES = 200
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows of the channels that share one time base."""
+
+    times: Ints
+    """Nanoseconds since 1970 UTC, strictly increasing within the chunk."""
+    columns: dict[str, Floats]
+    """NaN is no value."""
+    absolute: bool
+    """False when nothing gave a date, so that the times count from 0."""
+    source: str
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows as a format found them: not yet ordered, rebuilt or freed of duplicates."""
+
+    times: Ints | None
+    columns: dict[str, Floats]
+    lines: Ints
+    """Where each row stands in its file, from 1."""
+    absolute: bool = False
+    """The times are instants. Otherwise they count from ``origin``."""
+    origin: int | None = None
+    """When the recording began, if its header says."""
+    exact: bool = False
+    """The times were computed from a stated rate, so none is rounded."""
+
+    def take(self, rows: slice | NDArray) -> "Block":
+        return replace(
+            self,
+            times=None if self.times is None else self.times[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+            lines=self.lines[rows],
+        )
+
+
+@dataclass
+class Dropped:
+    """The rows of one file that were left out for one reason."""
+
+    source: str
+    reason: str
+    count: int = 0
+    lines: list[tuple[int, int]] = field(default_factory=list)
+    """First and last line of the first few ranges. ``count`` covers them all."""
+
+    def add(self, lines: Ints) -> None:
+        self.count += len(lines)
+        lines = np.unique(lines)
+        breaks = np.flatnonzero(np.diff(lines) > 1)
+        ranges = zip(lines[np.r_[0, breaks + 1]], lines[np.r_[breaks, -1]], strict=True)
+        for first, last in ranges:
+            if self.lines and first == self.lines[-1][1] + 1:
+                self.lines[-1] = (self.lines[-1][0], int(last))
+            elif len(self.lines) < _MAX_RANGES:
+                self.lines.append((int(first), int(last)))
+            else:
+                break
+
+    def __str__(self) -> str:
+        places = [str(a) if a == b else f"{a}-{b}" for a, b in self.lines]
+        if sum(b - a + 1 for a, b in self.lines) < self.count:
+            places.append("...")
+        rows, lines = ("row", "line") if self.count == 1 else ("rows", "lines")
+        return f"{self.source}: {self.count:,} {rows} {self.reason} ({lines} {', '.join(places)})"
+
+
+@dataclass
+class Context:
+    """The options of one reading, and what it has found so far."""
+
+    options: ReadOptions
+    source: str = ""
+    """The file being read."""
+    formats: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    dropped: dict[tuple[str, str], Dropped] = field(default_factory=dict)
+    offered: dict[str, None] = field(default_factory=dict)
+    """Every channel met, in order, whether or not it was wanted."""
+
+    def found(self, format_name: str) -> None:
+        if format_name not in self.formats:
+            self.formats.append(format_name)
+
+    def note(self, text: str) -> None:
+        if len(self.notes) >= _MAX_NOTES:
+            text = "Further notes are left out: inspect the files one at a time to see them."
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def drop(self, reason: str, lines: Ints | list[int]) -> None:
+        if len(lines):
+            entry = self.dropped.setdefault((self.source, reason), Dropped(self.source, reason))
+            entry.add(np.asarray(lines, dtype=np.int64))
+
+    def offer(self, name: str, unit: str = "") -> bool:
+        """Record a channel, and say whether the user wants it."""
+        self.offered[name] = None
+        if self.options.columns and name not in self.options.columns:
+            return False
+        if unit and self.units.setdefault(name, unit) != unit:
+            self.note(
+                f"{name} is in {self.units[name]} in one place and in {unit} in another. "
+                "Its values are not converted."
+            )
+        return True

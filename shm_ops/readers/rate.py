@@ -1,0 +1,115 @@
+"""The sampling rate behind times that may be duty-cycled, jittered or rounded."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shm_ops.readers.model import Ints
+from shm_ops.times import SECOND
+
+GAP = 1.75
+"""A step of more sample periods than this is a gap."""
+
+_SAMPLE = 500_000
+_CLOCK_ERROR = 2e-4
+
+
+def estimate_rate(times: ArrayLike) -> float | None:
+    """Samples a second while recording, from ordered times in nanoseconds.
+
+    A rate within a clock's usual error (0.02%) of a round one is given as that.
+    None for fewer than two distinct times.
+
+    >>> estimate_rate(np.round(np.arange(2000) * 2.5).astype(int) * 1_000_000)
+    400.0
+    """
+    stamps = np.asarray(times, dtype=np.int64)[:_SAMPLE]
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        return None
+    period = rounded_period(stamps)
+    if period is not None:
+        return _round_rate(period, _CLOCK_ERROR)
+    steps = steps[steps > 0]
+    period, error = _fit(steps, steps <= GAP * _usual_step(steps))
+    return _round_rate(period, max(_CLOCK_ERROR, min(3 * error / period, 0.01)))
+
+
+def tick(steps: Ints) -> int:
+    """The resolution of a clock that is as coarse as its samples, or coarser."""
+    return int(np.quantile(steps[steps > 0], 0.1, method="lower"))
+
+
+def rounded_period(times: Ints) -> float | None:
+    """The true period, if the times are rounded so coarsely that they repeat or seem to skip.
+
+    Rounding leaves every time within one tick of a straight line. Lost or doubled rows do not.
+    """
+    steps = np.diff(times)
+    if not (steps > 0).any() or (steps < 0).any():
+        return None
+    size = tick(steps)
+    repeats = int((steps == 0).sum())
+    if repeats >= 0.3 * len(steps) and repeats >= 3:
+        return _period_of_groups(steps, size)
+    inside = steps < (1.5 if repeats >= 3 else 2.5) * size
+    odd = repeats if repeats >= 3 else int((inside & (steps > 1.9 * size)).sum())
+    if odd < max(3, 0.005 * len(steps)) or (~inside).sum() > 0.02 * len(steps):
+        return None
+    period, _ = _fit(steps, inside)
+    drift = np.r_[0, np.cumsum(np.where(inside, steps - period, 0))]
+    starts = np.r_[0, np.flatnonzero(~inside) + 1]
+    spread = np.maximum.reduceat(drift, starts) - np.minimum.reduceat(drift, starts)
+    straight = np.average(spread <= 1.1 * size, weights=np.diff(np.r_[starts, len(drift)]))
+    return period if straight > 0.9 and abs(period / size - 1) > 0.004 else None
+
+
+def _period_of_groups(steps: Ints, size: int) -> float | None:
+    """From the rows that share each time, leaving out the groups that a gap may have cut."""
+    edges = np.flatnonzero(steps > 0)
+    joined = steps[edges] < 1.5 * size
+    counts = np.diff(edges)[joined[:-1] & joined[1:]]
+    if not len(counts):
+        return None
+    usual = np.quantile(counts, 0.5, method="higher")
+    whole = np.abs(counts - usual) <= max(1, 0.1 * usual)
+    lengths = steps[edges[1:]][joined[:-1] & joined[1:]]
+    return float(lengths[whole].sum() / counts[whole].sum())
+
+
+def _usual_step(steps: Ints) -> float:
+    """The median step, unless so many rows are missing that it is a multiple of the true one."""
+    median = float(np.quantile(steps, 0.5, method="lower"))
+    short = float(np.quantile(steps, 0.2, method="lower"))
+    if median > GAP * short:
+        multiples = steps / short
+        if np.mean(np.abs(multiples - np.round(multiples)) < 0.05) > 0.9:
+            return short
+    near = steps[steps <= 2 * median - 1] if median > 1 else steps
+    return float(near.mean()) if near.std() > 0.25 * median else median
+
+
+def _fit(steps: Ints, inside: np.ndarray) -> tuple[float, float]:
+    """One least-squares slope through all the runs between gaps, and its standard error."""
+    run = np.r_[0, np.cumsum(~inside)]
+    guess = float(steps[inside].mean())
+    counts = np.bincount(run)
+    x = np.arange(len(run), dtype=float)
+    y = np.r_[0, np.cumsum(np.where(inside, steps - guess, 0))]
+    x -= (np.bincount(run, x) / counts)[run]
+    y -= (np.bincount(run, y) / counts)[run]
+    spread = float((x * x).sum())
+    slope = float((x * y).sum()) / spread
+    return guess + slope, float(np.std(y - slope * x) / np.sqrt(spread))
+
+
+def _round_rate(period: float, tolerance: float) -> float:
+    rate = SECOND / period
+    seconds = period / SECOND
+    candidates = [float(f"{rate:.2g}"), 2.0 ** round(np.log2(rate)), float(f"{rate:.3g}")]
+    if rate < 1:
+        candidates = [1 / max(1, round(seconds / unit)) / unit for unit in (3600, 60, 1)]
+        candidates.append(1 / float(f"{seconds:.3g}"))
+    for candidate in candidates:
+        if abs(candidate / rate - 1) <= tolerance:
+            return candidate
+    return float(f"{rate:.7g}")
