@@ -1,0 +1,33 @@
+"""InfluxQL text in which users' names stay names."""
+
+from shm_ops.stores.base import Series
+from shm_ops.times import EARLIEST, LATEST
+
+
+def identifier(name: str) -> str:
+    return _quoted(name, '"')
+
+
+def literal(text: str) -> str:
+    return _quoted(text, "'")
+
+
+def _quoted(text: str, quote: str) -> str:
+    escaped = text.replace("\\", "\\\\").replace(quote, "\\" + quote).replace("\n", "\\n")
+    return quote + escaped + quote
+
+
+def field(name: str) -> str:
+    return f"{identifier(name)}::field"
+
+
+def source(series: Series, start: int, stop: int) -> str:
+    """The FROM and WHERE clauses for a series in ``[start, stop)``."""
+    table = identifier(series.measurement)
+    if series.retention_policy:
+        table = f"{identifier(series.retention_policy)}.{table}"
+    terms = [f"{identifier(key)}::tag = {literal(value)}" for key, value in series.tags.items()]
+    if start >= stop:
+        start, stop = 1, 1
+    terms.append(f"time >= {max(start, EARLIEST)} AND time <= {min(stop - 1, LATEST)}")
+    return f"FROM {table} WHERE {' AND '.join(terms)}"
