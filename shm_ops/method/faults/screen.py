@@ -1,0 +1,79 @@
+"""Run the fault checks over a stream of one sensor's windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shm_ops.errors import InputError
+from shm_ops.method.faults import drift, symptoms, verdict
+from shm_ops.method.faults.reference import FaultReference, Lull
+from shm_ops.method.quality import METRICS
+from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
+from shm_ops.status import Fault
+
+
+@dataclass(frozen=True)
+class ScreenState:
+    standing: verdict.Standing
+    last_time: int | None
+    last_lively: int | None
+    """Time of the latest window that was not part of a lull."""
+    recent: Floats
+    """The latest windows' offsets; or, for features computed elsewhere, the latest row."""
+    repeats: Ints
+
+
+@dataclass(frozen=True)
+class Screened:
+    symptoms: Ints
+    """The fault that each window looks like on its own."""
+    lulls: Bools
+    """Windows that hold no vibration, with nothing wrong."""
+    faults: Ints
+    """The standing verdict."""
+
+    @property
+    def usable(self) -> Bools:
+        return (self.symptoms == 0) & (self.faults == 0) & ~self.lulls
+
+
+def start(reference: FaultReference) -> ScreenState:
+    repeats = np.zeros(len(reference.repeats), dtype=np.int64)
+    return ScreenState(verdict.Standing(), None, None, np.zeros(0), repeats)
+
+
+def screen(
+    reference: FaultReference, state: ScreenState, rows: FeatureRows
+) -> tuple[ScreenState, Screened]:
+    lulls = np.zeros(len(rows), dtype=bool)
+    if not len(rows):
+        return state, Screened(np.zeros(0, np.int64), lulls, np.zeros(0, np.int64))
+    last_lively, repeats = state.last_lively, state.repeats
+    if reference.signal is None:
+        last = state.recent if len(state.recent) else np.full(len(repeats), np.nan)
+        counts = symptoms.count_repeats(last, repeats, rows.values)
+        found = symptoms.of_values(reference.repeats, counts, rows.values)
+        recent, repeats = rows.values[-1].copy(), counts[-1].copy()
+    else:
+        if missing := [name for name in METRICS if name not in rows.metrics]:
+            raise InputError(f"the windows lack signal measures that the baseline had: {missing}")
+        found = symptoms.of_signal(reference.signal, state.recent, state.last_time, rows)
+        recent = np.concatenate([state.recent, rows.metrics["offset"]])[-drift.HISTORY :].copy()
+        if reference.lull is not None:
+            lulls, last_lively = _lulls(reference.lull, last_lively, rows, found)
+            found = np.where(lulls, 0, found)
+    standing, faults = verdict.advance(state.standing, found, reference.span)
+    state = ScreenState(standing, int(rows.times[-1]), last_lively, recent, repeats)
+    return state, Screened(found, lulls, faults)
+
+
+def _lulls(
+    lull: Lull, last_lively: int | None, rows: FeatureRows, found: Ints
+) -> tuple[Bools, int]:
+    """Which windows are at the noise floor, and have not yet been there for too long."""
+    level = rows.metrics["log_rms"]
+    still = (found == Fault.NOISE_ONLY) & (level >= lull.log_rms[0]) & (level <= lull.log_rms[1])
+    lively = verdict.latest(found == 0)
+    before = rows.times[0] if last_lively is None else last_lively
+    since = np.where(lively >= 0, rows.times[lively], before)
+    return still & (rows.times - since <= lull.longest), int(since[-1])
