@@ -1,0 +1,111 @@
+"""DI1: the KL distance of the recent residuals from the baseline's, less its sampling bias.
+
+Moments are exponentially weighted, and start afresh when the sensor goes into alarm, so that
+healthy windows do not dilute the damaged state.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from shm_ops.method.detectors.robust.conditions import hold
+from shm_ops.method.detectors.robust.contrasts import exponential_mean
+from shm_ops.method.detectors.robust.scatter import Scatter, lengths, power, shrinkage
+from shm_ops.method.rows import Bools, Floats, Ints
+
+_KEEP = 0.99
+_REFRESH = 8
+"""The covariance's part needs a determinant, so it is worked out at every so many windows."""
+_WIDE_CAP = 8.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    scatter: Scatter
+    whitener: Floats
+    """Applied after the scatter's whitener and a cap wide enough to leave damage whole."""
+    memory: float
+    """How many windows are worth one independent window."""
+    bias: float
+    """The distance that the baseline's own sampling error gives."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    sums: Floats
+    """Weighted sums of the residuals, then of their products."""
+    count: int
+    covariance_part: float
+    alarmed: bool
+    di1: float
+
+
+def fit_reference(scatter: Scatter, residuals: Floats, windows: int, memory: float) -> Reference:
+    width = residuals.shape[1]
+    white = _capped(scatter, residuals)
+    whitener = power(white.T @ white / len(white), -0.5, 0.05)
+    return Reference(scatter, whitener, memory, width * (memory / 2 + (width + 1) / 4) / windows)
+
+
+def no_moments(width: int) -> Moments:
+    return Moments(np.zeros(width * (width + 3) // 2), 0, 0.0, False, 0.0)
+
+
+def track(
+    reference: Reference, moments: Moments, residuals: Floats, alarm: Bools, calm: Bools
+) -> tuple[Moments, Floats]:
+    """DI1 at each window. Between an ``alarm`` and the next ``calm`` there is no fresh start."""
+    white = np.ascontiguousarray((_capped(reference.scatter, residuals) @ reference.whitener).T)
+    width = len(white)
+    series = np.concatenate([white, *(white[i] * white[i:] for i in range(width))])
+    alarmed = hold(alarm, alarm | calm, moments.alarmed)
+    starts = np.flatnonzero(alarmed & ~np.append(moments.alarmed, alarmed[:-1]))
+    di1 = np.empty(len(residuals))
+    for begin, end in pairwise(sorted({0, *starts, len(residuals)})):
+        if begin in starts:
+            moments = no_moments(width)
+        moments, di1[begin:end] = _run(reference, moments, series[:, begin:end], width)
+    return replace(moments, alarmed=bool(alarmed[-1]), di1=float(di1[-1])), di1
+
+
+def _capped(scatter: Scatter, residuals: Floats) -> Floats:
+    white = residuals @ scatter.whitener
+    return white * shrinkage(lengths(white), _WIDE_CAP * scatter.cap)[:, None]
+
+
+def _run(
+    reference: Reference, moments: Moments, series: Floats, width: int
+) -> tuple[Moments, Floats]:
+    sums = exponential_mean(series, _KEEP, moments.sums)
+    counts: Ints = moments.count + 1 + np.arange(series.shape[1])
+    weight = 1 - _KEEP**counts
+    worth = (1 + _KEEP) / (1 - _KEEP) * weight / (2 - weight)
+    first, second = np.triu_indices(width)
+    squared = np.sum(sums[:width] ** 2, axis=0) / weight**2
+    spread = sums[width:][first == second].sum(axis=0) / weight - squared
+    trace = np.where(counts > 1, spread * worth / np.maximum(worth - 1, 0.5), width)
+    mean_part = (squared - trace * np.minimum(reference.memory / worth, 1)) / 2
+
+    due = (counts % _REFRESH == 0) & (worth >= min(2 * width + 2, 150)) & (worth > width + 2)
+    parts = np.zeros(len(counts))
+    parts[due] = _covariance_part((sums[:, due] / weight[due]).T, worth[due], width)
+    parts = hold(parts, due, moments.covariance_part)
+    after = replace(
+        moments, sums=sums[:, -1].copy(), count=int(counts[-1]), covariance_part=float(parts[-1])
+    )
+    return after, np.maximum(mean_part + parts - reference.bias, 0)
+
+
+def _covariance_part(means: Floats, worth: Floats, width: int) -> Floats:
+    """Half of trace - width - log determinant, the last corrected by Wishart's expectation."""
+    first, second = np.triu_indices(width)
+    packed = means[:, width:] - means[:, first] * means[:, second]
+    position = np.empty((width, width), dtype=int)
+    position[first, second] = position[second, first] = np.arange(len(first))
+    freedom = worth - 1
+    covariance = (packed * (worth / freedom)[:, None])[:, position] + 1e-4 * np.eye(width)
+    shortfall = special.digamma((freedom[:, None] - np.arange(width)) / 2).sum(axis=1)
+    log_det = np.linalg.slogdet(covariance)[1] - shortfall + width * np.log(freedom / 2)
+    return (np.trace(covariance, axis1=1, axis2=2) - width - log_det) / 2
