@@ -1,13 +1,14 @@
 """Lagged products and the Levinson recursion, for many windows at once."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shm_ops.method.rows import Floats
 
 
-def row_dots(left: Floats, right: Floats) -> Floats:
+def row_dots(left: NDArray[np.floating], right: NDArray[np.floating]) -> Floats:
     """One BLAS dot product a row, so that no row's result depends on its batch."""
-    return np.matmul(left[:, None, :], right[:, :, None])[:, 0, 0]
+    return np.asarray(np.matmul(left[:, None, :], right[:, :, None])[:, 0, 0], dtype=np.float64)
 
 
 def lagged_products(rows: Floats, lags: int) -> Floats:

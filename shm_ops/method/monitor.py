@@ -25,10 +25,6 @@ __all__ = [
     "start_sensor",
 ]
 
-_FEATURELESS = 0.1
-_RESONANT = 1.0
-"""Median colours: below the first a baseline is white noise, above the second it shows modes."""
-
 
 @dataclass(frozen=True)
 class SensorBaseline(Generic[Model]):
@@ -117,8 +113,8 @@ def noise_only_among(baselines: Mapping[str, SensorBaseline[Any]]) -> frozenset[
     colours = {
         n: b.reference.colour for n, b in baselines.items() if b.reference.colour is not None
     }
-    white = frozenset(name for name, colour in colours.items() if colour < _FEATURELESS)
-    resonant = sum(colour > _RESONANT for colour in colours.values())
+    white = frozenset(name for name, colour in colours.items() if colour < reference.FEATURELESS)
+    resonant = sum(colour > reference.RESONANT for colour in colours.values())
     return white if 2 * resonant >= len(colours) else frozenset()
 
 
@@ -151,7 +147,7 @@ def _findings(learned: FaultReference, screened: Screened, faulty: Bools) -> lis
             "sensor's own noise; such windows are not scored"
         )
         findings.append(Finding("quiet", message))
-    if learned.colour is not None and learned.colour < _FEATURELESS:
+    if learned.colour is not None and learned.colour < reference.FEATURELESS:
         message = (
             "the baseline is close to white noise and shows no mode of the structure: check the "
             "sensor's mounting; if it comes loose later, that will not show"

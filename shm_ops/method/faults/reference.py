@@ -16,8 +16,11 @@ _RATE_TOLERANCE = (0.005, 0.02)
 _CLIPPED = 0.005
 _SPIKE = (6.0, 20.0)
 _COLOURLESS = 0.3
-_TOO_WEAK = 0.1
-_LOPSIDED = 0.3
+FEATURELESS = 0.1
+RESONANT = 1.0
+"""Colours: below the first a baseline is white noise, above the second it shows modes."""
+_LOPSIDED = 0.2
+_FAINT = float(np.log(5))
 _NIGHT = 12 * HOUR
 
 
@@ -64,7 +67,7 @@ def learn(rows: FeatureRows) -> FaultReference:
         raise FaultyBaselineError(Fault.FLAT)
     metrics = live.metrics
     colour = float(np.median(metrics["colour"]))
-    if colour < _COLOURLESS and _is_rectified(live):
+    if _is_rectified_noise(live):
         raise FaultyBaselineError(Fault.NOISE_ONLY)
     rate = float(np.median(metrics["rate_ratio"]))
     if abs(rate - 1) > _RATE_TOLERANCE[1]:
@@ -78,7 +81,9 @@ def learn(rows: FeatureRows) -> FaultReference:
         quiet_log_rms=_quiet_level(live),
         clipped=min(_CLIPPED, 1.5 * _quantile(metrics["clipped"], 0.95)),
         spike=_spike_limit(metrics["spike"]),
-        colour=min(_COLOURLESS, 0.15 * lively) if lively > _TOO_WEAK else 0.0,
+        colour=min(_COLOURLESS, 0.15 * lively) if lively > FEATURELESS else 0.0,
+        faint_log_rms=_quantile(metrics["log_rms"], 0.05) - _FAINT,
+        faint_colour=0.5 * _quantile(metrics["colour"], 0.05) if lively > RESONANT else 0.0,
         rate_ratio=rate,
         rate_tolerance=max(_RATE_TOLERANCE[0], 5 * rate_scatter),
         drift=drift.learn(live),
@@ -86,10 +91,13 @@ def learn(rows: FeatureRows) -> FaultReference:
     return FaultReference(limits, np.zeros(0, dtype=np.int64), _lull(live, limits), colour)
 
 
-def _is_rectified(rows: FeatureRows) -> bool:
-    """Whether the signal keeps to one side, as electrical noise can and vibration cannot."""
-    lopsided = abs(float(np.median(rows.metrics["lopsided"]))) > _LOPSIDED
-    return lopsided and float(np.median(rows.metrics["spike"])) < _SPIKE[1]
+def _is_rectified_noise(rows: FeatureRows) -> bool:
+    """Whether the louder windows hold no resonance and keep to one side, as no vibration does."""
+    loud = rows[rows.metrics["log_rms"] >= np.median(rows.metrics["log_rms"])]
+    lopsided, colour, spike = (
+        _quantile(loud.metrics[n], 0.5) for n in ("lopsided", "colour", "spike")
+    )
+    return abs(lopsided) > _LOPSIDED and colour < RESONANT and spike < _SPIKE[0]
 
 
 def _quiet_level(rows: FeatureRows) -> float:
@@ -114,7 +122,7 @@ def _lull(rows: FeatureRows, limits: SignalLimits) -> Lull | None:
     began = rows.times[np.maximum(verdict.latest(~still), 0)]
     longest = int((rows.times - began).max())
     span = int(rows.times[-1] - rows.times[0])
-    allowed = min(max(2 * longest, min(_NIGHT, span // 2)), 6 * _NIGHT)
+    allowed = min(max(2 * longest, _NIGHT if span >= _NIGHT else span // 8), 6 * _NIGHT)
     return Lull((floor - 1.5, floor + 0.3), allowed)
 
 

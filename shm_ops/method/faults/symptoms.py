@@ -22,6 +22,9 @@ class SignalLimits:
     spike: float
     colour: float
     """Zero where the baseline itself was too near white noise to tell the two apart."""
+    faint_log_rms: float
+    faint_colour: float
+    """A window below both holds the sensor's own noise, coloured by nothing but its filter."""
     rate_ratio: float
     rate_tolerance: float
     drift: drift.DriftLimits
@@ -33,6 +36,7 @@ def of_signal(
     """The fault code of each window. One fault causes others' symptoms, so the order matters."""
     metrics = rows.metrics
     loud = metrics["log_rms"] > limits.quiet_log_rms
+    faint = (metrics["log_rms"] < limits.faint_log_rms) & (metrics["colour"] < limits.faint_colour)
     tests = [
         (Fault.FLAT, is_flat(rows)),
         (
@@ -42,7 +46,7 @@ def of_signal(
         (Fault.CLIPPED, metrics["clipped"] > limits.clipped),
         (Fault.FLAT, loud & (metrics["repeats"] > limits.repeats)),
         (Fault.SPIKING, metrics["spike"] > limits.spike),
-        (Fault.NOISE_ONLY, metrics["colour"] < limits.colour),
+        (Fault.NOISE_ONLY, (metrics["colour"] < limits.colour) | faint),
         (Fault.DRIFTING, drift.drifting(limits.drift, offsets, last_time, rows)),
         (Fault.NOISE_ONLY, ~np.isfinite(rows.values).all(axis=1)),
     ]

@@ -9,7 +9,7 @@ from shm_ops.errors import BaselineError, InputError
 from shm_ops.method.features import ar, frequencies, wavelet
 from shm_ops.method.features.defaults import with_defaults
 from shm_ops.method.features.settings import Extractor, FeatureSettings
-from shm_ops.method.quality import METRICS, SIGNAL_METRICS, centre, measure
+from shm_ops.method.quality import METRICS, SIGNAL_METRICS, centre, measure, workspace
 from shm_ops.method.rows import FeatureRows, Floats
 from shm_ops.method.windows import Windows
 
@@ -17,7 +17,7 @@ __all__ = ["METRICS", "FeatureSettings", "extract", "feature_names", "resolve", 
 
 _EXTRACTORS: dict[str, Extractor] = {"ar": ar, "wavelet": wavelet, "frequencies": frequencies}
 _LENGTHS = (32, 1 << 22)
-_BATCH_SAMPLES = 1 << 16
+_BATCH_SAMPLES = 1 << 19
 """Samples worked on at once: few enough to stay in the processor's cache between passes."""
 _TUNING_SAMPLES = 1 << 21
 
@@ -68,12 +68,14 @@ def extract(settings: FeatureSettings, windows: Windows) -> FeatureRows:
     values = np.empty((count, len(feature_names(settings))))
     metrics: dict[str, Floats] = {name: np.empty(count) for name in SIGNAL_METRICS}
     step = _BATCH_SAMPLES // length + 1
+    buffer, room = np.empty((min(step, count), length)), workspace(min(step, count), length)
     with np.errstate(all="ignore"):
         for start in range(0, count, step):
             batch = slice(start, start + step)
-            centred, means = centre(windows.samples[batch])
+            samples = np.ascontiguousarray(windows.samples[batch], dtype=np.float64)
+            centred, means = centre(samples, buffer[: len(samples)])
             values[batch] = _EXTRACTORS[settings.kind].compute(settings, centred)
-            for name, column in measure(centred, means).items():
+            for name, column in measure(centred, means, room).items():
                 metrics[name][batch] = column
     values[~np.isfinite(values).all(axis=1) | np.isnan(metrics["log_rms"])] = np.nan
     metrics["rate_ratio"] = windows.rate_hz / settings.rate_hz
