@@ -23,6 +23,7 @@ _LEAST_LEAD = 0.1
 
 _SAME_FLOOR_M = 0.3
 _SAME_STATION_M = 1.0
+_SHORTEST_DECK_M = 10.0
 
 
 @dataclass(frozen=True)
@@ -143,9 +144,7 @@ def _is_stacked(heights: Floats, along: Floats, floors: Sequence[Bools]) -> bool
     """Whether the levels are floors of a frame, and not camber, a gradient or piers."""
     if len(floors) < 2 or max(np.ptp(heights[floor]) for floor in floors) > 2 * _SAME_FLOOR_M:
         return False
-    height, length = np.ptp(heights), np.ptp(along)
-    if length <= height:
-        return True
-    # A wide building: three or more floors, none of which holds most of the sensors.
-    shared = max(floor.mean() for floor in floors) <= 0.5
-    return bool(len(floors) >= 3 and shared and length <= 4 * height)
+    if any(floor.mean() > 0.5 and np.ptp(along[floor]) > _SHORTEST_DECK_M for floor in floors):
+        return False
+    # Two levels far apart in plan are a deck and its piers; three or more may be a wide building.
+    return bool(np.ptp(along) <= np.ptp(heights) * (4 if len(floors) > 2 else 1))
