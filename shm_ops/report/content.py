@@ -1,0 +1,109 @@
+"""Gather what a report shows. A part that cannot be read says so, and the rest still appears."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from shm_ops.config import Structure
+from shm_ops.errors import StateError, StoreError
+from shm_ops.pipeline import Workspace
+from shm_ops.pipeline.history import History
+from shm_ops.pipeline.log import Action
+from shm_ops.report.baseline import Capability, capability
+from shm_ops.report.layout import Layout, draw_layout
+from shm_ops.report.posterior import PosteriorChart, draw_posterior
+from shm_ops.report.spectra import Comparison, compare_spectra
+from shm_ops.report.verdict import Verdict, read_verdict
+from shm_ops.status import Status
+
+MOST_DETAILED = 12
+"""A larger portfolio details only structures that need attention, and no more than this."""
+MOST_ACTIONS = 100
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A part that is text instead says why it is missing."""
+
+    verdict: Verdict
+    posterior: PosteriorChart | str
+    layout: Layout
+    spectra: list[Comparison] | str
+    capability: Capability | None
+    log: tuple[Action, ...] | str
+    """The latest actions, newest first."""
+    older_actions: int
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of the portfolio's table."""
+
+    verdict: Verdict
+    scoring: int
+
+
+@dataclass(frozen=True)
+class Report:
+    time: int
+    rows: list[Row]
+    """Most in need first. The details are of the first rows."""
+    details: list[Detail]
+    managed: bool
+    """Whether there is a portfolio file for commands to act on."""
+
+    @property
+    def counts(self) -> list[tuple[Status, int]]:
+        found = Counter(row.verdict.status for row in self.rows)
+        return [(status, found[status]) for status in reversed(Status)]
+
+    @property
+    def needing_attention(self) -> int:
+        return sum(row.verdict.needs_attention for row in self.rows)
+
+
+def gather(workspace: Workspace, structures: Sequence[Structure]) -> Report:
+    rows: list[Row] = []
+    detailed: list[Verdict] = []
+    for structure in structures:
+        verdict = read_verdict(workspace, structure)
+        brief = replace(verdict.assessment, sensors=(), members=())
+        rows.append(Row(replace(verdict, assessment=brief), verdict.scoring))
+        if verdict.needs_attention or len(structures) <= MOST_DETAILED:
+            detailed = sorted([*detailed, verdict], key=_urgency)[:MOST_DETAILED]
+    return Report(
+        time=workspace.clock(),
+        rows=sorted(rows, key=lambda row: _urgency(row.verdict)),
+        details=[_detail(workspace, verdict) for verdict in detailed],
+        managed=workspace.portfolio.path is not None,
+    )
+
+
+def _urgency(verdict: Verdict) -> int:
+    return -verdict.assessment.need
+
+
+def _detail(workspace: Workspace, verdict: Verdict) -> Detail:
+    history = _attempt(lambda: History(workspace, verdict.structure.id))
+    layout, baseline = draw_layout(verdict), capability(verdict.assessment)
+    if isinstance(history, str):
+        return Detail(verdict, history, layout, history, baseline, history, 0)
+    return Detail(
+        verdict=verdict,
+        posterior=_attempt(lambda: draw_posterior(history, verdict, workspace.clock())),
+        layout=layout,
+        spectra=_attempt(lambda: compare_spectra(history, verdict)),
+        capability=baseline,
+        log=history.log[::-1][:MOST_ACTIONS],
+        older_actions=max(0, len(history.log) - MOST_ACTIONS),
+    )
+
+
+def _attempt(part: Callable[[], T]) -> T | str:
+    try:
+        return part()
+    except (StateError, StoreError) as error:
+        return f"this could not be read: {error}"

@@ -1,0 +1,146 @@
+"""What a structure's assessment means for the reader, and what to do about it."""
+
+import shlex
+from dataclasses import dataclass, replace
+
+from shm_ops.config import Structure
+from shm_ops.errors import StateError
+from shm_ops.method.detectors.base import Thresholds
+from shm_ops.pipeline import Assessment, SensorAssessment, Workspace, current_status
+from shm_ops.pipeline.check import OVERDUE_AFTER
+from shm_ops.status import Status
+
+_HEADLINES = {
+    Status.ALARM: "The vibration has changed: inspect the structure",
+    Status.WATCH: "Evidence of a change is building",
+    Status.SENSOR_FAULT: "Sensors need repair: monitoring is incomplete",
+    Status.NO_DATA: "Data is missing: the condition cannot be confirmed",
+    Status.LEARNING: "Learning the baseline: not monitoring yet",
+    Status.HEALTHY: "No change found",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    text: str
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    structure: Structure
+    assessment: Assessment
+    """With an entry for each configured sensor, none of them healthy on an overdue check."""
+    overdue: bool = False
+    readable: bool = True
+
+    @property
+    def status(self) -> Status:
+        return self.assessment.status
+
+    @property
+    def changed(self) -> bool:
+        return self.status >= Status.WATCH
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.status >= Status.NO_DATA
+
+    @property
+    def scoring(self) -> int:
+        return sum(sensor.scoring for sensor in self.assessment.sensors)
+
+    @property
+    def headline(self) -> str:
+        if not self.readable:
+            return "The status cannot be read: an alarm may be hidden"
+        if self.overdue and not self.changed:
+            return "The check is overdue: the condition cannot be confirmed"
+        if self.assessment.checked_time is None and not self.changed:
+            return "Not checked yet"
+        return _HEADLINES[self.status]
+
+    def steps(self, managed: bool) -> list[Step]:
+        """What to do next, most urgent first. Commands need a portfolio file: ``managed``."""
+        if not self.readable:
+            return [Step("Restore the stored state, then report again.", "shm-ops doctor")]
+        steps = self._for_a_change(managed) + self._for_the_monitoring()
+        if self.status is Status.LEARNING:
+            steps.append(Step("Keep data flowing. Monitoring starts once the baseline is learned."))
+        if self.status is Status.HEALTHY:
+            steps.append(Step("Continue routine inspections."))
+        steps = steps or [Step("Find out why data is missing.", "shm-ops doctor")]
+        return steps if managed else [Step(step.text) for step in steps]
+
+    def _for_a_change(self, managed: bool) -> list[Step]:
+        if self.status is Status.WATCH:
+            return [
+                Step("Check for works, unusual loads or weather around the time it began."),
+                Step("Review again with more data. A watch alone does not call for a site visit."),
+            ]
+        if self.status is not Status.ALARM:
+            return []
+        steps = [
+            Step("Check for works, impacts, sensor changes or extreme weather around the onset."),
+            Step("Have an engineer inspect the structure, starting with the top-ranked members."),
+        ]
+        if managed and not self.assessment.acknowledged:
+            command = self._command("acknowledge") + " --why ..."
+            steps.insert(0, Step("Acknowledge the alarm, so others know it is in hand.", command))
+        if managed:
+            steps.append(Step("After a repair, set a new baseline. If nothing is found, dismiss."))
+        return steps
+
+    def _for_the_monitoring(self) -> list[Step]:
+        if self.overdue or self.assessment.checked_time is None:
+            return [Step("Run the check, and see that its schedule is on.", self._command("run"))]
+        sensors, steps = self.assessment.sensors, []
+        if self.assessment.failed:
+            steps.append(
+                Step("Mend what made the check fail, and repeat it.", self._command("run"))
+            )
+        if any(s.fault or (s.status is Status.NO_DATA and not s.failed) for s in sensors):
+            steps.append(Step("Attend to the sensors that give no evidence: see Sensor health."))
+        if any(sensor.late for sensor in sensors):
+            steps.append(Step("Replay the period whose data came late, so that it is scored."))
+        if any(sensor.expired for sensor in sensors):
+            steps.append(Step("Keep raw data for longer: some expired before it was read."))
+        return steps
+
+    def _command(self, verb: str) -> str:
+        return f"shm-ops {verb} {shlex.quote(self.structure.id)}"
+
+
+def read_verdict(workspace: Workspace, structure: Structure) -> Verdict:
+    """A structure whose state cannot be read is reported as such, beside the others."""
+    try:
+        assessment = current_status(workspace, structure.id)
+    except StateError as error:
+        nan = float("nan")
+        names = structure.id, structure.name
+        assessment = Assessment(
+            *names, Status.NO_DATA, str(error), structure.detector, Thresholds(nan, nan), ""
+        )
+        return Verdict(structure, _for_each_sensor(structure, assessment, False), readable=False)
+    checked = assessment.checked_time
+    due = None if checked is None else structure.next_check(checked)
+    overdue = due is not None and workspace.clock() >= due + OVERDUE_AFTER
+    return Verdict(structure, _for_each_sensor(structure, assessment, overdue), overdue)
+
+
+def _for_each_sensor(structure: Structure, assessment: Assessment, overdue: bool) -> Assessment:
+    known = {sensor.id: _stale(sensor) if overdue else sensor for sensor in assessment.sensors}
+    sensors = (
+        known.get(sensor.id) or SensorAssessment(sensor.id, Status.NO_DATA, "not checked yet")
+        for sensor in structure.sensors
+    )
+    return replace(assessment, sensors=tuple(sensors))
+
+
+def _stale(sensor: SensorAssessment) -> SensorAssessment:
+    return replace(
+        sensor,
+        status=max(sensor.status, Status.NO_DATA),
+        scoring=False,
+        reason=f"check overdue; before that: {sensor.reason}",
+    )

@@ -1,0 +1,71 @@
+"""Times, numbers and statuses as the report writes them."""
+
+import math
+import re
+
+from shm_ops.config import Period
+from shm_ops.status import Status
+from shm_ops.times import SECOND, format_duration, format_time
+
+NOTHING = "\N{EN DASH}"
+TITLES = {
+    Status.ALARM: "Alarm",
+    Status.WATCH: "Watch",
+    Status.SENSOR_FAULT: "Sensor fault",
+    Status.NO_DATA: "No data",
+    Status.LEARNING: "Learning",
+    Status.HEALTHY: "Healthy",
+}
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::00|(:\d\d))Z")
+
+
+def when(instant: int | None) -> str:
+    return NOTHING if instant is None else _plain_times(format_time(instant))
+
+
+def period(value: Period) -> str:
+    return f"{when(value.start)} to {when(value.end)}"
+
+
+def seconds(value: float | None) -> str:
+    return NOTHING if value is None else format_duration(value * SECOND)
+
+
+def number(value: float | None) -> str:
+    """About three figures, never in exponent form below a million.
+
+    >>> number(0.04567), number(12.34), number(12345.6), number(1e-9)
+    ('0.05', '12.3', '12,346', '0.00')
+    """
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    size = abs(value)
+    text = f"{value:.1e}" if size >= 1e6 else f"{value:z,.{(size < 9.995) + (size < 99.95)}f}"
+    return re.sub("^-", "\N{MINUS SIGN}", text)
+
+
+def probability(value: float | None) -> str:
+    """Never rounded to certainty."""
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    return "under 0.1%" if value < 0.001 else "over 99.9%" if value > 0.999 else f"{value:.1%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    """One of the pipeline's messages as a sentence. A leading name keeps its spelling.
+
+    >>> sentence("learning until 2025-03-01T14:30:00Z"), sentence("a1 is silent")
+    ('Learning until 2025-03-01 14:30 UTC.', 'a1 is silent.')
+    """
+    text = _plain_times(text.strip())
+    if re.match(r"[a-z]+[ :,]", text):
+        text = text[0].upper() + text[1:]
+    return text if text.endswith(".") or not text else text + "."
+
+
+def _plain_times(text: str) -> str:
+    return _ISO_TIME.sub(r"\1 \2\3 UTC", text)

@@ -1,0 +1,30 @@
+"""Sites in each state that a report must show."""
+
+import numpy as np
+
+from shm_ops.stores.memory import MemoryStore
+from shm_ops.times import DAY
+from tests.support.portfolios import Site, at, portfolio_data, vibration
+
+SENSORS = ("A1", "A2", "A3", "A4")
+STATES = ("alarm", "healthy", "learning", "sensor_fault", "no_data", "overdue", "unchecked")
+
+
+def site_in(state, folder, data=None):
+    """A site checked at 2,400 s. Damage is at its second sensor, a fault at its last."""
+    site = Site(folder, data or portfolio_data(SENSORS), MemoryStore())
+    ids = [sensor.id for sensor in site.structure.sensors]
+    for index, sensor_id in enumerate(ids):
+        damaged_from = 2000 if state == "alarm" and index == 1 else None
+        times, values = vibration(1700 if state == "no_data" else 2400, index, damaged_from)
+        if state == "sensor_fault" and sensor_id == ids[-1]:
+            values = np.where(times < at(1800), values, 0.5)
+        outage = (times >= at(1500)) & (times < at(1600)) & (state == "alarm")
+        site.write(sensor_id, times[~outage], values[~outage])
+    if state != "unchecked":
+        seconds = 600 if state == "learning" else 2400
+        site.clock.time = at(seconds + 1)
+        site.run(seconds)
+    if state == "overdue":
+        site.clock.time += 3 * DAY
+    return site
