@@ -103,7 +103,8 @@ def _after_gap(times: Ints, steps: Ints, pace: float, period: float) -> int:
     shift = (total[high] - total[long]) / (high - long) - (total[long] - total[low]) / (long - low)
     gaps = long[shift > 0.5 * pace]
     if len(gaps) and not (steps % _MILLISECOND).any():
-        gaps = gaps[steps[gaps - 1] >= period + _MILLISECOND]  # rounding explains anything less
+        usual = period if abs(pace / period - 1) < 0.1 else pace
+        gaps = gaps[steps[gaps - 1] >= usual + _MILLISECOND]  # rounding explains anything less
     return int(gaps[::-1][steps[gaps[::-1] - 1].argmax()]) if len(gaps) else 0
 
 

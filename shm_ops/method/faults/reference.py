@@ -21,6 +21,7 @@ RESONANT = 1.0
 """Colours: below the first a baseline is white noise, above the second it shows modes."""
 _LOPSIDED = 0.2
 _FAINT = float(np.log(5))
+_NEVER = 2**52
 _NIGHT = 12 * HOUR
 
 
@@ -130,13 +131,14 @@ def _repeat_limits(values: Floats) -> Ints:
     """Coarsely rounded features repeat by chance, so each may run to a multiple of its habit."""
     width = values.shape[1]
     repeats = symptoms.count_repeats(np.full(width, np.nan), np.zeros(width, np.int64), values)
-    if (repeats.max(axis=0) >= 0.9 * len(values)).all():
+    constant = repeats.max(axis=0) >= 0.9 * len(values)
+    if constant.all():
         raise FaultyBaselineError(Fault.FLAT)
     limits = []
     for column in repeats.T:
         runs = column[np.append(column[1:] == 0, True)]
         limits.append(int(4 * np.quantile(runs, 0.99, method="lower")) + int((runs > 0).sum() > 1))
-    return np.array(limits, dtype=np.int64)
+    return np.where(constant, _NEVER, limits).astype(np.int64)
 
 
 def _quantile(values: Floats, share: float) -> float:

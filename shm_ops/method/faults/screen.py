@@ -19,7 +19,7 @@ class ScreenState:
     last_lively: int | None
     """Time of the latest window that was not part of a lull."""
     recent: Floats
-    """The latest windows' offsets; or, for features computed elsewhere, the latest row."""
+    """The latest windows' levels, or the latest row of features computed elsewhere; flattened."""
     repeats: Ints
 
 
@@ -57,8 +57,9 @@ def screen(
     else:
         if missing := [name for name in METRICS if name not in rows.metrics]:
             raise InputError(f"the windows lack signal measures that the baseline had: {missing}")
-        found = symptoms.of_signal(reference.signal, state.recent, state.last_time, rows)
-        recent = np.concatenate([state.recent, rows.metrics["offset"]])[-drift.HISTORY :].copy()
+        earlier = state.recent.reshape(-1, 2)
+        found = symptoms.of_signal(reference.signal, earlier, state.last_time, rows)
+        recent = np.concatenate([earlier, drift.levels(rows)])[-drift.HISTORY :].flatten()
         if reference.lull is not None:
             lulls, last_lively = _lulls(reference.lull, last_lively, rows, found)
             found = np.where(lulls, 0, found)

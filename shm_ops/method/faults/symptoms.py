@@ -31,7 +31,7 @@ class SignalLimits:
 
 
 def of_signal(
-    limits: SignalLimits, offsets: Floats, last_time: int | None, rows: FeatureRows
+    limits: SignalLimits, earlier: Floats, last_time: int | None, rows: FeatureRows
 ) -> Ints:
     """The fault code of each window. One fault causes others' symptoms, so the order matters."""
     metrics = rows.metrics
@@ -47,7 +47,7 @@ def of_signal(
         (Fault.FLAT, loud & (metrics["repeats"] > limits.repeats)),
         (Fault.SPIKING, metrics["spike"] > limits.spike),
         (Fault.NOISE_ONLY, (metrics["colour"] < limits.colour) | faint),
-        (Fault.DRIFTING, drift.drifting(limits.drift, offsets, last_time, rows)),
+        (Fault.DRIFTING, drift.drifting(limits.drift, earlier, last_time, rows)),
         (Fault.NOISE_ONLY, ~np.isfinite(rows.values).all(axis=1)),
     ]
     return np.select([found for _, found in tests], [int(fault) for fault, _ in tests], 0)
