@@ -94,10 +94,17 @@ def to_datetime(instant: int) -> datetime:
     return _EPOCH + timedelta(microseconds=int(instant) // 1000)
 
 
-def format_time(instant: int) -> str:
-    """ISO 8601 in UTC, to the second.
+def is_elapsed(instant: int) -> bool:
+    """Whether a time counts from the start of an undated file, which puts it near 1970."""
+    return abs(instant) < 10 * YEAR
 
-    >>> format_time(DAY)
-    '1970-01-02T00:00:00Z'
+
+def format_time(instant: int) -> str:
+    """ISO 8601 in UTC, to the second; or elapsed seconds, for a file with no dates.
+
+    >>> format_time(20_000 * DAY), format_time(90 * SECOND)
+    ('2024-10-04T00:00:00Z', '90 s')
     """
+    if is_elapsed(instant):
+        return f"{round(instant / SECOND, 1):.10g} s"
     return to_datetime(instant).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,16 @@
+"""The portfolio file: read, validated, and resolved into plain settings for each sensor."""
+
+from shm_ops.config.load import json_schema, load_portfolio, parse_portfolio
+from shm_ops.config.portfolio import Covariate, Period, Portfolio, Sampling, Sensor, Structure
+
+__all__ = [
+    "Covariate",
+    "Period",
+    "Portfolio",
+    "Sampling",
+    "Sensor",
+    "Structure",
+    "json_schema",
+    "load_portfolio",
+    "parse_portfolio",
+]
