@@ -1,0 +1,128 @@
+"""The assess step, the whole check of a structure, and its current status."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from shm_ops.pipeline import baseline, detect
+from shm_ops.pipeline.assessment import Assessment
+from shm_ops.pipeline.checkpoints import Alarm
+from shm_ops.pipeline.context import Context
+from shm_ops.pipeline.extract import extract_to
+from shm_ops.pipeline.pool import pool
+from shm_ops.pipeline.publish import publish
+from shm_ops.pipeline.standing import assess_sensor, load_standings
+from shm_ops.pipeline.steps import Progress, for_each_sensor
+from shm_ops.pipeline.verdict import judge, locate, unchecked, with_alarm
+from shm_ops.pipeline.workspace import Workspace
+from shm_ops.status import Status
+from shm_ops.times import HOUR, format_time
+
+OVERDUE_AFTER = 6 * HOUR
+"""How long after its scheduled time a check may still be running."""
+
+
+def run(
+    workspace: Workspace,
+    structure_id: str,
+    *,
+    until: int | None = None,
+    progress: Progress | None = None,
+) -> Assessment:
+    """Extract, learn, detect and assess one structure. Failed sensors show in the result."""
+    until = workspace.clock() if until is None else until
+    context = Context.open(workspace, structure_id)
+    score_sensors(context, _horizon(context, until), None, progress)
+    return assess(workspace, structure_id, until=until)
+
+
+def baseline_due(workspace: Workspace, structure_id: str) -> int:
+    """The earliest time at which a check learns all of a structure's baselines."""
+    context = Context.open(workspace, structure_id)
+    end = max(plan.baseline_end for plan in context.plan.sensors.values())
+    return end + context.structure.late_allowance
+
+
+def assess(workspace: Workspace, structure_id: str, *, until: int | None = None) -> Assessment:
+    """Pool the sensors' scores, latch any alarm, and write the structure's status.
+
+    Give the same ``until`` as to ``extract``: a sensor not scored that far counts as failed.
+    """
+    context = Context.open(workspace, structure_id)
+    horizon = _horizon(context, until)
+    if until is not None and any(action.time >= until for action in context.plan.log):
+        # An operator acted while this check ran, so its sensors may have followed the old plan.
+        behind = [s.sensor.id for s in load_standings(context, horizon) if s.failure]
+        score_sensors(context, horizon, behind, None)
+    return conclude(context, horizon, workspace.clock())
+
+
+def score_sensors(
+    context: Context, horizon: int, sensor_ids: Iterable[str] | None, progress: Progress | None
+) -> None:
+    extract_to(context, horizon, sensor_ids, progress)
+    for_each_sensor(context, baseline.STEP, baseline.learn, sensor_ids, progress)
+    for_each_sensor(context, detect.STEP, detect.score, sensor_ids, progress)
+
+
+def conclude(context: Context, horizon: int, checked_time: int | None) -> Assessment:
+    standings = load_standings(context, horizon)
+    sensors = [assess_sensor(context, standing, horizon) for standing in standings]
+    pooling = pool(context, standings, horizon)
+    ranking = locate(context.structure, sensors)
+    assessment = judge(context, sensors, pooling, ranking)
+
+    crossings = [pooling.alarm, *(s.scoring.alarm for s in standings if s.scoring)]
+    first = min(filter(None, crossings), key=lambda reading: reading.time, default=None)
+    alarm = context.open_alarm()
+    if (
+        first
+        and first.time >= context.plan.closed_before
+        and not (alarm and alarm.time <= first.time)
+    ):
+        alarm = Alarm(first.time, first.onset, ranking.summary)
+        context.save_alarm(alarm)
+    if alarm:
+        watching = any(sensor.scoring for sensor in sensors) and alarm.time < horizon
+        location = ranking.summary if watching else alarm.location
+        assessment = with_alarm(context, assessment, alarm, location)
+
+    previous = context.assessment()
+    since = assessment.since_time
+    if since is None:
+        since = (
+            previous.since_time if previous and previous.status is assessment.status else horizon
+        )
+    due = None if checked_time is None else context.structure.next_check(checked_time)
+    assessment = replace(
+        assessment,
+        since_time=since,
+        checked_time=checked_time,
+        overdue_time=due and due + OVERDUE_AFTER,
+        data_time=horizon,
+    )
+    publish(context, assessment, previous)
+    context.save_assessment(assessment)
+    return assessment
+
+
+def current_status(workspace: Workspace, structure_id: str) -> Assessment:
+    """The latest assessment. One that is overdue reads as no data, unless it is an alarm."""
+    context = Context.open(workspace, structure_id)
+    assessment = context.assessment() or unchecked(context)
+    if (alarm := context.open_alarm()) and assessment.alarm_time != alarm.time:
+        assessment = with_alarm(context, assessment, alarm, alarm.location)
+    if assessment.overdue_time is None or workspace.clock() < assessment.overdue_time:
+        return assessment
+    due = assessment.overdue_time - OVERDUE_AFTER
+    reason = f"the check due at {format_time(due)} has not run; before that: {assessment.reason}"
+    if assessment.status >= Status.WATCH:
+        return replace(assessment, reason=reason)
+    return replace(assessment, status=Status.NO_DATA, reason=reason, since_time=due)
+
+
+def _horizon(context: Context, until: int | None) -> int:
+    """A run for an earlier time restates the present instead of winding the status back."""
+    horizon, previous = context.horizon(until), context.assessment()
+    return (
+        horizon if not previous or previous.data_time is None else max(horizon, previous.data_time)
+    )

@@ -1,0 +1,65 @@
+"""Read a structure's results back, for reports and exports. Everything comes in bounded batches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shm_ops.method.rows import FeatureRows, Floats
+from shm_ops.pipeline import feature_series, score_series
+from shm_ops.pipeline.context import Context
+from shm_ops.pipeline.log import Action
+from shm_ops.pipeline.slices import counted_slices
+from shm_ops.pipeline.streams import read_windows
+from shm_ops.pipeline.workspace import Workspace
+from shm_ops.stores.base import Frame, Series
+
+
+class History:
+    """The current revision of one structure's series."""
+
+    def __init__(self, workspace: Workspace, structure_id: str) -> None:
+        self._context = Context.open(workspace, structure_id)
+
+    @property
+    def log(self) -> tuple[Action, ...]:
+        return self._context.plan.log
+
+    @property
+    def origin(self) -> int:
+        """Where the current revision's scores start."""
+        return self._context.plan.origin
+
+    def structure_scores(self, start: int, stop: int) -> Iterator[Frame]:
+        series = score_series.structure_scores(self._context)
+        return self._frames(series, score_series.STRUCTURE_FIELDS, start, stop)
+
+    def sensor_scores(self, sensor_id: str, start: int, stop: int) -> Iterator[Frame]:
+        series = score_series.sensor_scores(
+            self._context, self._context.structure.sensor(sensor_id)
+        )
+        return self._frames(series, score_series.SENSOR_FIELDS, start, stop)
+
+    def feature_names(self, sensor_id: str) -> tuple[str, ...]:
+        extraction = self._context.extraction(self._context.structure.sensor(sensor_id))
+        return extraction.features if extraction else ()
+
+    def features(self, sensor_id: str, start: int, stop: int) -> Iterator[FeatureRows]:
+        sensor = self._context.structure.sensor(sensor_id)
+        extraction = self._context.extraction(sensor)
+        if extraction and extraction.features:
+            batches = feature_series.read_features(self._context, sensor, extraction, start, stop)
+            yield from (rows for rows, _ in batches if len(rows))
+
+    def windows(self, sensor_id: str, start: int, stop: int, most: int) -> Floats:
+        """Raw samples of a range's first windows; none if they expired or never were samples."""
+        sensor = self._context.structure.sensor(sensor_id)
+        extraction = self._context.extraction(sensor)
+        if extraction is None or extraction.settings is None:
+            return np.empty((0, 0))
+        return read_windows(self._context, sensor, extraction.settings, start, stop, most)
+
+    def _frames(
+        self, series: Series, fields: tuple[str, ...], start: int, stop: int
+    ) -> Iterator[Frame]:
+        pieces = counted_slices(self._context.store, series, fields, start, stop)
+        return (piece.frame for piece in pieces if len(piece.frame))
