@@ -1,0 +1,3 @@
+from shm_ops.cli import main
+
+main()
