@@ -87,26 +87,39 @@ class Documents:
             raise StateError(f"{self._files.url} did not give back what was written to it")
 
     def _body(self, path: str) -> dict[str, Any] | None:
-        """Reading never writes, so it cannot undo another process's save; the next save heals."""
-        damaged = []
-        for suffix in (_MAIN, _SPARE):
-            content = self._files.read(path + suffix)
-            if content is None:
-                continue
-            name = f"{self._files.url}/{path}{suffix}"
-            body = _parse(name, content)
-            if body is not None:
-                if damaged:
-                    log.warning("%s is damaged: using its second copy", damaged[0])
-                return body
-            damaged.append(name)
-        if damaged:
+        paths = [path + _MAIN, path + _SPARE]
+        names = [f"{self._files.url}/{path}" for path in paths]
+        main, spare = contents = [self._files.read(path) for path in paths]
+        if main is None and spare is None:
+            self._files.confirm_reachable()
+            return None
+        body = _parse(names[0], main)
+        spare_body = body if spare == main else _parse(names[1], spare)
+        if body is None and spare_body is None:
+            damaged = [name for name, got in zip(names, contents, strict=True) if got is not None]
             raise StateError(
-                f"{' and '.join(damaged)} cannot be read, and no good copy is left: restore "
-                "the file from a backup. Deleting it discards what it recorded"
+                f"no good copy is left of {' and '.join(damaged)}: restore it from a backup. "
+                "Deleting it discards what it recorded"
             )
-        self._files.confirm_reachable()
-        return None
+        if body is None:
+            self._heal(paths[0], source=paths[1])
+        elif spare_body is None:
+            self._heal(paths[1], source=paths[0])
+        return body or spare_body
+
+    def _heal(self, path: str, source: str) -> None:
+        """Copy until the source stands still, so that a save made meanwhile is not undone."""
+        log.warning(
+            "%s/%s is damaged or missing: restoring it from its copy", self._files.url, path
+        )
+        copied = None
+        try:
+            while (content := self._files.read(source)) != copied:
+                if content is None or _parse(source, content) is None:
+                    break
+                self._files.write(path, copied := content)
+        except StateError as error:  # a reader may lack the right to write
+            log.warning("%s", error)
 
 
 def _path(key: Sequence[str]) -> str:
@@ -123,10 +136,10 @@ def _checksum(body: Mapping[str, Any]) -> str:
     return hashlib.sha256(_dumps(body)).hexdigest()
 
 
-def _parse(name: str, content: bytes) -> dict[str, Any] | None:
-    """The document without its checksum, or None if it is damaged."""
+def _parse(name: str, content: bytes | None) -> dict[str, Any] | None:
+    """The document without its checksum, or None if it is damaged or missing."""
     try:
-        body = json.loads(content)
+        body = json.loads(content or b"")
         if not isinstance(body, dict) or body.pop("sha256", None) != _checksum(body):
             return None
     except (ValueError, RecursionError):

@@ -3,6 +3,7 @@
 import base64
 import http.client
 import ipaddress
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote, urlsplit
@@ -50,9 +51,9 @@ class Connection:
         username = username or unquote(parts.username or "")
         password = password or unquote(parts.password or "")
         token = (token or "").strip()
-        self._secrets = [secret for secret in (token, password) if secret]
         self._retries = retries
         self._headers = _authorization(token, username, password)
+        self._secrets = [value.partition(" ")[2] for value in self._headers.values()]
         if not _is_loopback(parts.hostname or ""):
             self._headers["Accept-Encoding"] = "gzip"
         self._client = InfluxDBClient(
@@ -64,15 +65,7 @@ class Connection:
         )
 
     def retrying(self, what: str, attempt: Callable[[], T]) -> T:
-        def scrubbed() -> T:
-            try:
-                return attempt()
-            except (RefusedError, TransientError) as error:
-                for secret in self._secrets:
-                    error.args = (str(error).replace(secret, "***"),)
-                raise
-
-        return failures.with_retries(scrubbed, self._retries, self.url, what)
+        return failures.with_retries(attempt, self._retries, self.url, what)
 
     def request(
         self,
@@ -105,6 +98,8 @@ class Connection:
             text = error.body or error.reason or ""
             text = text.decode(errors="replace") if isinstance(text, bytes) else text
             _refuse_bad_certificate(text)
+            for secret in self._secrets:  # a gateway may quote the request
+                text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
             retry_after = (error.headers or {}).get("Retry-After")
             raise failures.from_status(error.status or 0, text, retry_after) from None
         except (urllib3.exceptions.HTTPError, http.client.HTTPException, OSError) as error:
