@@ -1,0 +1,123 @@
+"""The operators behind the action DAGs. They take their input from the run's params."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from airflow.sdk import AssetAlias, Context
+from airflow.sdk.exceptions import AirflowFailException
+
+from shm_ops.airflow.base import PortfolioOperator
+from shm_ops.airflow.names import structure_asset
+from shm_ops.config import Period, Portfolio
+from shm_ops.errors import InputError, ShmOpsError, StoreRejectedError
+from shm_ops.times import parse_duration, parse_time
+
+
+class ActionOperator(PortfolioOperator):
+    """Takes one of the pipeline's actions on one structure."""
+
+    def __init__(self, *, action: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.action = action
+
+    def work(self, portfolio: Portfolio, context: Context) -> dict[str, Any]:
+        from shm_ops import pipeline
+
+        params = context["params"]
+        structure = portfolio.structure(params["structure"])
+        arguments = _signature(context)
+        if "start" in params:
+            ends = (parse_time(params[key], structure.timezone) for key in ("start", "end"))
+            arguments["period"] = Period(*ends)
+        if params.get("sensors") and self.action not in ("rebaseline", "exclude", "replay"):
+            raise InputError(f"{self.action} applies to the whole structure: leave out sensors")
+        if params.get("sensors"):
+            arguments["sensors"] = params["sensors"]
+        with self.open(portfolio) as workspace:
+            assessment = getattr(pipeline, self.action)(workspace, structure.id, **arguments)
+        summary = self.announce(assessment)
+        if assessment.failed and "period" in arguments:
+            raise AirflowFailException(
+                f"the action is logged, but {', '.join(assessment.failed)} could not be scored "
+                "under it: the next check tries again"
+            )
+        _emit(self, portfolio, context, summary)
+        return summary
+
+
+class ChooseStructuresOperator(PortfolioOperator):
+    """Validates a post-event request, and returns its structures' ids in at most ``most`` lists."""
+
+    def __init__(self, *, most: int, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.most = most
+
+    def work(self, portfolio: Portfolio, context: Context) -> list[list[str]]:
+        params = context["params"]
+        _signature(context)
+        parse_duration(params["settle"])
+        chosen = portfolio.select(params["structures"])
+        if len({parse_time(params["time"], structure.timezone) for structure in chosen}) > 1:
+            raise InputError("the structures are in several time zones: add an offset to the time")
+        size = -(-len(chosen) // self.most)
+        return [[item.id for item in chosen[i : i + size]] for i in range(0, len(chosen), size)]
+
+
+class PostEventOperator(PortfolioOperator):
+    """Gives each of its structures a verdict on the data since an event."""
+
+    def __init__(self, *, structure_ids: Sequence[str], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.structure_ids = structure_ids
+
+    def work(self, portfolio: Portfolio, context: Context) -> list[dict[str, Any]]:
+        labels = dict.fromkeys(self.structure_ids, "failed")
+        context["verdicts"] = labels  # type: ignore[typeddict-unknown-key]
+        summaries, errors = [], []
+        for structure_id in self.structure_ids:
+            try:
+                summaries.append(self._judge(portfolio, structure_id, context))
+                labels[structure_id] = summaries[-1]["status"]
+            except ShmOpsError as error:
+                self.log.error("No verdict on %s: %s", structure_id, error)
+                errors.append(error)
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, InputError | StoreRejectedError))
+        return summaries
+
+    def _judge(self, portfolio: Portfolio, structure_id: str, context: Context) -> dict[str, Any]:
+        from shm_ops.pipeline import current_status, post_event
+
+        params = context["params"]
+        time = parse_time(params["time"], portfolio.structure(structure_id).timezone)
+        settle = parse_duration(params["settle"])
+        with self.open(portfolio) as workspace:
+            found = post_event(workspace, structure_id, time, settle=settle, **_signature(context))
+            standing = current_status(workspace, structure_id)
+        self.log.info("Verdict on %s: %s; %s", structure_id, found.status.label, found.reason)
+        for line in filter(None, (found.location, *found.unusable)):
+            self.log.info("  %s", line)
+        _emit(self, portfolio, context, self.announce(standing))
+        return {"structure": structure_id, "status": found.status.label, "needed_s": found.needed_s}
+
+
+def _signature(context: Context) -> dict[str, Any]:
+    """Who acts and why, and an id that stays the same over the run's retries."""
+    run = context["dag_run"]
+    named, user = (context["params"]["who"] or "").strip(), run.triggering_user_name
+    if not (named or user):
+        raise InputError("Airflow does not know who triggered this run: fill in who")
+    who = f"{named} (triggered by {user})" if named and user and named != user else named or user
+    # A deleted run's id can be used again, for another request.
+    request_id = f"{run.run_id} {run.run_after.timestamp()}"
+    return {"who": who, "why": context["params"]["why"], "request_id": request_id}
+
+
+def _emit(
+    task: PortfolioOperator, portfolio: Portfolio, context: Context, summary: dict[str, Any]
+) -> None:
+    """Update the status asset of a structure that was not known when the DAG was built."""
+    asset = structure_asset(summary["structure"], "status", portfolio.airflow.dag_prefix)
+    for outlet in task.outlets:
+        if isinstance(outlet, AssetAlias):
+            context["outlet_events"][outlet].add(asset, extra=summary)

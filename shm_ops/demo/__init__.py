@@ -1,0 +1,1 @@
+"""A small simulated portfolio, and the demo that runs the nightly DAG over it."""
