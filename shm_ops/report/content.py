@@ -16,6 +16,7 @@ from shm_ops.report.posterior import PosteriorChart, draw_posterior
 from shm_ops.report.spectra import Comparison, compare_spectra
 from shm_ops.report.verdict import Verdict, read_verdict
 from shm_ops.status import Status
+from shm_ops.times import now
 
 MOST_DETAILED = 12
 """A larger portfolio details only structures that need attention, and no more than this."""
@@ -53,7 +54,7 @@ class Report:
     """Most in need first. The details are of the first rows."""
     details: list[Detail]
     managed: bool
-    """Whether there is a portfolio file for commands to act on."""
+    """Whether there is a portfolio file. A lone recording has none, and a clock of its own."""
 
     @property
     def counts(self) -> list[tuple[Status, int]]:
@@ -74,11 +75,12 @@ def gather(workspace: Workspace, structures: Sequence[Structure]) -> Report:
         rows.append(Row(replace(verdict, assessment=brief), verdict.scoring))
         if verdict.needs_attention or len(structures) <= MOST_DETAILED:
             detailed = sorted([*detailed, verdict], key=_urgency)[:MOST_DETAILED]
+    managed = workspace.portfolio.path is not None
     return Report(
-        time=workspace.clock(),
+        time=workspace.clock() if managed else now(),
         rows=sorted(rows, key=lambda row: _urgency(row.verdict)),
         details=[_detail(workspace, verdict) for verdict in detailed],
-        managed=workspace.portfolio.path is not None,
+        managed=managed,
     )
 
 

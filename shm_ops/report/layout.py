@@ -1,5 +1,6 @@
 """The sensors where they are on the structure, shaded by DI1. Coordinates are SVG units."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +9,14 @@ import numpy as np
 
 from shm_ops.method.rows import Floats
 from shm_ops.pipeline import SensorAssessment
-from shm_ops.report.axes import Scale, Tick
+from shm_ops.report.axes import Scale, Tick, tick_label
 from shm_ops.report.verdict import Verdict
 from shm_ops.report.words import TITLES, number
 from shm_ops.status import Status
 
 SHADES = 5
-LEAST_FULL_SCALE = 5.0
-"""The DI1 of a shift of about three standard deviations. Less is never given the darkest shade."""
+LEAST_FULL_SCALE = 5
+"""The DI1 of a shift of about three standard deviations, so that noise is never drawn dark."""
 MOST_TAGS = 20
 _DECK_WIDTH, _TOWER_WIDTH = 780, 400
 _TAG_PITCH, _ROW_PITCH = 77, 42
@@ -50,23 +51,32 @@ class Drawing:
 class Layout:
     drawing: Drawing | None
     unplaced: list[Marker]
-    bounds: list[float]
+    bounds: list[str]
     """The DI1 at which each shade starts."""
 
 
 def draw_layout(verdict: Verdict) -> Layout:
     sensors = verdict.assessment.sensors
-    full = max([LEAST_FULL_SCALE, *(di1 for s in sensors if (di1 := _di1(s)) is not None)])
+    full = _full_scale([di1 for sensor in sensors if (di1 := _di1(sensor)) is not None])
     positions = {sensor.id: sensor.position for sensor in verdict.structure.sensors}
     placed = sorted((s for s in sensors if positions[s.id]), key=_prominence)
     points = np.array([positions[sensor.id] for sensor in placed], dtype=np.float64)
-    bounds = [full * shade / SHADES for shade in range(SHADES)]
+    bounds = [tick_label(full * shade / SHADES) for shade in range(SHADES)]
     if not placed or not np.ptp(points, axis=0).any():
         return Layout(None, [_marker(sensor, full) for sensor in sensors], bounds)
     markers = [_marker(sensor, full) for sensor in placed]
     draw = _tower if np.ptp(points, axis=0).argmax() == 2 or _is_storeyed(points) else _deck
     unplaced = [_marker(sensor, full) for sensor in sensors if not positions[sensor.id]]
     return Layout(draw(markers, points), unplaced, bounds)
+
+
+def _full_scale(values: Sequence[float]) -> float:
+    """A round number that gives the largest value the darkest shade, if it is large at all."""
+    step = max([LEAST_FULL_SCALE, *values]) / SHADES
+    unit = 10 ** math.floor(math.log10(step))
+    return SHADES * max(
+        n * unit for n in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if n * unit <= step * 1.25
+    )
 
 
 def _di1(sensor: SensorAssessment) -> float | None:
@@ -123,13 +133,11 @@ def _tower(markers: Sequence[Marker], points: Floats) -> Drawing:
     breadth = 70 if extent[other] else 0
     middle = _TOWER_WIDTH / 2 + 22
     xs, _ = _stretch(points[:, other], middle - breadth / 2, middle + breadth / 2)
-    sides = _sides(points[:, 2], xs, single_row=not breadth and len(markers) <= 7)[::-1]
-    if breadth:
-        sides = sides[::-1]
+    sides = _sides(points[:, 2], xs, single_row=not breadth and len(markers) <= 7)
     height = max(240, max(map(len, sides)) * _ROW_PITCH + 40)
     ys, ticks = _stretch(points[:, 2], height - 26, 40)
     tags = {}
-    for side, x in zip(sides, (middle - 115, middle + 115), strict=True):
+    for side, x in zip(sides, (middle - breadth / 2 - 80, middle + breadth / 2 + 80), strict=True):
         spread = _spread(ys[side], _ROW_PITCH, 30, height - 20)
         tags |= {index: (x, y) for index, y in zip(side, spread, strict=True)}
     body = (middle - breadth / 2 - 22, 24, breadth + 44, height - 34)

@@ -122,4 +122,4 @@ def _highest_of_interest(spectrum: Spectrum) -> float:
     """Somewhat above the frequency below which nearly all the power lies."""
     frequencies, decibels = spectrum
     power = np.cumsum(10 ** (decibels / 10))
-    return 1.3 * float(frequencies[max(np.searchsorted(power, 0.98 * power[-1]), 8)])
+    return 1.3 * float(frequencies[max(np.searchsorted(power, 0.99 * power[-1]), 8)])

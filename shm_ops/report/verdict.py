@@ -1,6 +1,7 @@
 """What a structure's assessment means for the reader, and what to do about it."""
 
 import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from shm_ops.config import Structure
@@ -8,6 +9,7 @@ from shm_ops.errors import StateError
 from shm_ops.method.detectors.base import Thresholds
 from shm_ops.pipeline import Assessment, SensorAssessment, Workspace, current_status
 from shm_ops.pipeline.check import OVERDUE_AFTER
+from shm_ops.pipeline.verdict import members_of
 from shm_ops.status import Status
 
 _HEADLINES = {
@@ -51,6 +53,15 @@ class Verdict:
         return sum(sensor.scoring for sensor in self.assessment.sensors)
 
     @property
+    def ranked(self) -> bool:
+        """Whether the order of the members means anything."""
+        return self.changed and len(self.assessment.members) > 1
+
+    @property
+    def members(self) -> Mapping[str, tuple[str, ...]]:
+        return members_of(self.structure)
+
+    @property
     def headline(self) -> str:
         if not self.readable:
             return "The status cannot be read: an alarm may be hidden"
@@ -80,9 +91,10 @@ class Verdict:
             ]
         if self.status is not Status.ALARM:
             return []
+        first = ", starting with the top-ranked members" if self.ranked else ""
         steps = [
             Step("Check for works, impacts, sensor changes or extreme weather around the onset."),
-            Step("Have an engineer inspect the structure, starting with the top-ranked members."),
+            Step(f"Have an engineer inspect the structure{first}."),
         ]
         if managed and not self.assessment.acknowledged:
             command = self._command("acknowledge") + " --why ..."

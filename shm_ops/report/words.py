@@ -5,7 +5,7 @@ import re
 
 from shm_ops.config import Period
 from shm_ops.status import Status
-from shm_ops.times import SECOND, format_duration, format_time
+from shm_ops.times import MINUTE, SECOND, format_duration, format_time, is_elapsed
 
 NOTHING = "\N{EN DASH}"
 TITLES = {
@@ -16,11 +16,16 @@ TITLES = {
     Status.LEARNING: "Learning",
     Status.HEALTHY: "Healthy",
 }
-_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::00|(:\d\d))Z")
+_ISO_TIME = re.compile(r"(\d{4})-(0[1-9]|1[0-2])-0?(\d\d?)T(\d\d:\d\d)(?::00|(:\d\d))Z")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def when(instant: int | None) -> str:
     return NOTHING if instant is None else _plain_times(format_time(instant))
+
+
+def minute(instant: int | None) -> str:
+    return when(instant if instant is None or is_elapsed(instant) else instant - instant % MINUTE)
 
 
 def period(value: Period) -> str:
@@ -58,8 +63,8 @@ def counted(count: int, noun: str) -> str:
 def sentence(text: str) -> str:
     """One of the pipeline's messages as a sentence. A leading name keeps its spelling.
 
-    >>> sentence("learning until 2025-03-01T14:30:00Z"), sentence("a1 is silent")
-    ('Learning until 2025-03-01 14:30 UTC.', 'a1 is silent.')
+    >>> sentence("no change found"), sentence("a1 is silent")
+    ('No change found.', 'a1 is silent.')
     """
     text = _plain_times(text.strip())
     if re.match(r"[a-z]+[ :,]", text):
@@ -68,4 +73,8 @@ def sentence(text: str) -> str:
 
 
 def _plain_times(text: str) -> str:
-    return _ISO_TIME.sub(r"\1 \2\3 UTC", text)
+    def spell(match: re.Match[str]) -> str:
+        year, month, day, clock, second = match.groups("")
+        return f"{day}\xa0{_MONTHS[int(month) - 1]}\xa0{year} {clock}{second}\xa0UTC"
+
+    return _ISO_TIME.sub(spell, text)

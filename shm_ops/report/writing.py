@@ -71,12 +71,12 @@ def _templates() -> Environment:
         loader=PackageLoader("shm_ops.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.globals["Status"] = Status
     environment.filters |= {
         "when": words.when,
+        "minute": words.minute,
         "period": words.period,
         "seconds": words.seconds,
         "number": words.number,
