@@ -1,4 +1,4 @@
-"""The paper's equations read literally, in exact-enough arithmetic, sharing no code with shm_ops."""
+"""The paper's equations read literally, in decimals that cannot underflow."""
 
 from decimal import Decimal
 
