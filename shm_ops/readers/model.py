@@ -1,11 +1,13 @@
 """What passes between the formats, the timeline and the caller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shm_ops.errors import InputError
+from shm_ops.readers.limits import MAX_COLUMNS
 from shm_ops.readers.options import ReadOptions
 
 Ints = NDArray[np.int64]
@@ -17,6 +19,10 @@ NO_TIME = np.iinfo(np.int64).min
 
 _MAX_RANGES = 20
 _MAX_NOTES = 200
+
+
+class NotDataError(InputError):
+    """The file holds no samples. In a folder or archive it is passed over, with a note."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Chunk:
 class Block:
     """Rows as a format found them: not yet ordered, rebuilt or freed of duplicates."""
 
-    times: Ints | None
+    times: Ints
     columns: dict[str, Floats]
     lines: Ints
     """Where each row stands in its file, from 1."""
@@ -50,10 +56,30 @@ class Block:
     def take(self, rows: slice | NDArray) -> "Block":
         return replace(
             self,
-            times=None if self.times is None else self.times[rows],
+            times=self.times[rows],
             columns={name: values[rows] for name, values in self.columns.items()},
             lines=self.lines[rows],
         )
+
+
+def join(blocks: list[Block]) -> Block:
+    """Blocks of the same channels, as one."""
+    first = blocks[0]
+    if len(blocks) == 1:
+        return first
+    return replace(
+        first,
+        times=np.concatenate([block.times for block in blocks]),
+        columns={n: np.concatenate([b.columns[n] for b in blocks]) for n in first.columns},
+        lines=np.concatenate([block.lines for block in blocks]),
+    )
+
+
+def listing(names: Iterable[str], most: int = 60) -> str:
+    """Names for a message."""
+    shown = [name if name.isprintable() and len(name) < 99 else repr(name[:99]) for name in names]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
 
 
 @dataclass
@@ -92,6 +118,9 @@ class Context:
     """The options of one reading, and what it has found so far."""
 
     options: ReadOptions
+    need_times: bool = True
+    """False lets a file with no times and no rate through, and sets ``untimed``."""
+    untimed: bool = False
     source: str = ""
     """The file being read."""
     formats: list[str] = field(default_factory=list)
@@ -100,6 +129,7 @@ class Context:
     dropped: dict[tuple[str, str], Dropped] = field(default_factory=dict)
     offered: dict[str, None] = field(default_factory=dict)
     """Every channel met, in order, whether or not it was wanted."""
+    _counts: dict[str, tuple[int, int, str]] = field(default_factory=dict)
 
     def found(self, format_name: str) -> None:
         if format_name not in self.formats:
@@ -111,6 +141,18 @@ class Context:
         if text not in self.notes:
             self.notes.append(text)
 
+    def count(self, text: str, number: int, example: str = "") -> None:
+        """A note with a running total, and the first example."""
+        if text not in self._counts:
+            if len(self.notes) >= _MAX_NOTES:
+                self.note(text)
+                return
+            self._counts[text] = (len(self.notes), 0, example)
+            self.notes.append("")
+        place, total, example = self._counts[text]
+        self._counts[text] = (place, total + number, example)
+        self.notes[place] = f"{text}: {total + number:,}{example}."
+
     def drop(self, reason: str, lines: Ints | list[int]) -> None:
         if len(lines):
             entry = self.dropped.setdefault((self.source, reason), Dropped(self.source, reason))
@@ -119,6 +161,8 @@ class Context:
     def offer(self, name: str, unit: str = "") -> bool:
         """Record a channel, and say whether the user wants it."""
         self.offered[name] = None
+        if len(self.offered) > MAX_COLUMNS:
+            raise InputError(f"there are over {MAX_COLUMNS:,} channels, the limit: split the data")
         if self.options.columns and name not in self.options.columns:
             return False
         if unit and self.units.setdefault(name, unit) != unit:

@@ -1,10 +1,13 @@
 """The sampling rate behind times that may be duty-cycled, jittered or rounded."""
 
+from decimal import Decimal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shm_ops.errors import InputError
 from shm_ops.readers.model import Ints
-from shm_ops.times import SECOND
+from shm_ops.times import LATEST, SECOND
 
 GAP = 1.75
 """A step of more sample periods than this is a gap."""
@@ -32,6 +35,32 @@ def estimate_rate(times: ArrayLike) -> float | None:
     steps = steps[steps > 0]
     period, error = _fit(steps, steps <= GAP * _usual_step(steps))
     return _round_rate(period, max(_CLOCK_ERROR, min(3 * error / period, 0.01)))
+
+
+def count_times(index: Ints, rate_hz: float) -> Ints:
+    """The times of the samples with these numbers, from 0."""
+    if not 1e-8 <= rate_hz <= 1e9 or int(index.max(initial=0)) * SECOND / rate_hz > LATEST / 2:
+        raise InputError(f"a rate of {rate_hz:g} Hz is not possible for these rows: check --rate")
+    return np.rint(index * (SECOND / rate_hz)).astype(np.int64)
+
+
+def stated_rate(seconds: Decimal) -> float:
+    """The rate behind a sample interval that a header has rounded.
+
+    >>> stated_rate(Decimal("0.000977")), stated_rate(Decimal("0.0008333"))
+    (1024.0, 1200.0)
+    """
+    interval = float(seconds)
+    if not 1e-9 <= interval <= 1e8:
+        raise InputError(f"the header's sample interval, {seconds} s, is not possible")
+    digits = seconds.normalize().as_tuple()
+    slack = 0.5 * 10.0 ** int(digits.exponent) if len(digits.digits) >= 3 else 0
+    rate = 1 / interval
+    binary = [base * 2.0 ** round(np.log2(rate / base)) for base in (1, 25)]
+    for candidate in (*binary, float(f"{rate:.2g}")):
+        if rate > 1 and abs(1 / candidate - interval) <= slack:
+            return candidate
+    return rate
 
 
 def tick(steps: Ints) -> int:

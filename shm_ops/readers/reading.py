@@ -1,17 +1,20 @@
-"""One pass over a plain CSV or Parquet file."""
+"""One pass over a file, an archive or a folder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os import PathLike
-
-import numpy as np
+from pathlib import Path
 
 from shm_ops.errors import InputError
-from shm_ops.readers.model import Chunk, Dropped, Progress
+from shm_ops.readers.formats import read_blocks
+from shm_ops.readers.model import Chunk, Context, Dropped, NotDataError, Progress, listing
 from shm_ops.readers.options import ReadOptions
-from shm_ops.readers.sources import list_files
+from shm_ops.readers.sources import Unpacker, find_files
+from shm_ops.readers.timeline import Timeline
 
 
 class Reading:
+    """Iterate it for the chunks. Its properties fill as it goes, and start anew with each pass."""
+
     def __init__(
         self,
         path: str | PathLike[str],
@@ -20,40 +23,98 @@ class Reading:
         *,
         need_times: bool = True,
     ) -> None:
-        self._files, self._options, self._need_times = list_files(path), options, need_times
-        self.units: dict[str, str] = {}
-        self.notes: list[str] = []
-        self.dropped: list[Dropped] = []
-        self.channels: list[str] = []
-        self.format, self.untimed = "table", False
+        self._path = Path(path)
+        self._files, self._companions = find_files(self._path)
+        self._progress = progress or (lambda done, total: None)
+        self._context = Context(options, need_times)
+
+    @property
+    def format(self) -> str:
+        return ", ".join(self._context.formats)
+
+    @property
+    def channels(self) -> list[str]:
+        """In the order of ``options.columns``, or else of the file."""
+        offered = self._context.offered
+        return [name for name in self._context.options.columns or offered if name in offered]
+
+    @property
+    def units(self) -> dict[str, str]:
+        return self._context.units
+
+    @property
+    def notes(self) -> list[str]:
+        """Each assumption made, with the option that overrules it."""
+        return self._context.notes
+
+    @property
+    def dropped(self) -> list[Dropped]:
+        return list(self._context.dropped.values())
+
+    @property
+    def untimed(self) -> bool:
+        """Some file had neither times nor a rate, which only ``summarize`` allows."""
+        return self._context.untimed
 
     def __iter__(self) -> Iterator[Chunk]:
-        import pandas as pd
+        context = self._context = Context(self._context.options, self._context.need_times)
+        if self._companions:
+            context.note(f"Passed over, as not data files: {listing(self._companions, 10)}.")
+        empty = True
+        try:
+            for chunk in self._all_files(Timeline(context)):
+                empty = False
+                yield chunk
+        except InputError as error:
+            kind = NotDataError if isinstance(error, NotDataError) else InputError
+            raise kind(f"{context.source}: {error}") from None
+        except OSError as error:
+            raise InputError(
+                f"{context.source} cannot be read: {error.strerror or error}"
+            ) from None
+        self._check_columns()
+        if empty:
+            why = [*map(str, self.dropped), *(n for n in self.notes if n.startswith("Passed"))]
+            raise NotDataError(". ".join([f"{self._path.name} holds no rows of data", *why[:3]]))
 
-        options = self._options
-        for file in self._files:
-            frame = pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file)
-            dated = "time" in frame and frame["time"].dtype.kind not in "if"
-            if dated:
-                stamps = pd.to_datetime(frame.pop("time"), utc=True, format="ISO8601")
-                times = stamps.dt.as_unit("ns").astype("int64").to_numpy()
-            elif "time" in frame:
-                times = np.round(frame.pop("time").to_numpy() * 1e9).astype(np.int64)
-            else:
-                self.untimed = options.rate_hz is None
-                if self.untimed and self._need_times:
-                    raise InputError(f"{file} has no times: give --rate")
-                step = 1e9 / (options.rate_hz or 1)
-                times = np.round(np.arange(len(frame)) * step).astype(np.int64)
-            self.channels = list(options.columns or frame.columns)
-            if set(self.channels) - set(frame.columns):
-                raise InputError(f"--columns: {file} has {', '.join(frame.columns)}")
-            columns = {name: frame[name].to_numpy(float) for name in self.channels}
-            times = times if dated else times + (options.start or 0)
-            yield Chunk(times, columns, dated or options.start is not None, file.name)
+    def _all_files(self, timeline: Timeline) -> Iterator[Chunk]:
+        sizes = [file.stat().st_size for file in self._files]
+        done, total = 0, sum(sizes)
+        for file, size in zip(self._files, sizes, strict=True):
+
+            def advance(read: int, done: int = done, size: int = size) -> None:
+                self._progress(done + min(read, size), total)
+
+            yield from self._one_file(file, timeline, advance)
+            advance(size)
+            done += size
+
+    def _one_file(
+        self, file: Path, timeline: Timeline, advance: Callable[[int], None]
+    ) -> Iterator[Chunk]:
+        in_folder = file != self._path
+        name = file.relative_to(self._path).as_posix() if in_folder else file.name
+        unpacker = Unpacker(self._context, advance)
+        for source in unpacker.open(file, name.encode(errors="replace").decode()):
+            try:
+                yield from timeline.chunks(read_blocks(source, self._context))
+            except NotDataError as error:
+                if not (in_folder or unpacker.several):
+                    raise
+                self._context.note(f"Passed over {source.name}: {error}.")
+
+    def _check_columns(self) -> None:
+        offered = self._context.offered
+        unknown = [name for name in self._context.options.columns or () if name not in offered]
+        if unknown and offered:
+            raise InputError(
+                f"{self._path.name} has no channel {listing(map(repr, unknown))}. "
+                f"Choose --columns from: {listing(offered)}"
+            )
 
 
 def read(
     path: str | PathLike[str], options: ReadOptions | None = None, progress: Progress | None = None
 ) -> Reading:
+    """Stream a file, archive or folder. ``progress`` is called with bytes done and in all."""
     return Reading(path, options or ReadOptions(), progress)

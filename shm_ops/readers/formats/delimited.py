@@ -1,0 +1,81 @@
+"""Delimited text, and the loggers that only add a known header to it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+from shm_ops.readers.formats import catman, influx, lvm
+from shm_ops.readers.model import Block, Context, NotDataError
+from shm_ops.readers.sources import Source
+from shm_ops.readers.table.blocks import read_table
+from shm_ops.readers.text.body import Body
+from shm_ops.readers.text.cells import split
+from shm_ops.readers.text.decode import Piece, pieces
+from shm_ops.readers.text.layout import HEAD_LINES, Layout, find_layout
+
+
+def read(source: Source, context: Context) -> Iterator[Block]:
+    return read_pieces(pieces(source.stream, context), context)
+
+
+def read_pieces(text: Iterator[Piece], context: Context, sheet: bool = False) -> Iterator[Block]:
+    """``sheet`` says that the text is a workbook's, with tabs between its cells."""
+    first = next(text, None)
+    if first is None:
+        raise NotDataError("it is empty")
+    lines = first.head(HEAD_LINES)
+    opening = next((line for line in lines if line.strip()), "").lstrip('" ')
+    if opening.startswith("LabVIEW Measurement"):
+        return lvm.read(chain([first], text), lines, context)
+    if influx.recognises(lines):
+        return influx.read(chain([first], text), context)
+    delimiter = "\t" if sheet else None
+    if opening.startswith("HBM_CATMAN"):
+        kind, layout = "catman text", catman.layout(lines, context)
+    elif opening.startswith("TOA5"):
+        kind, layout = "Campbell TOA5", _toa5(lines, context, delimiter)
+    elif any(line.startswith("DATA_START") for line in lines):
+        kind, layout = "SensorConnect CSV", _sensorconnect(lines, context, delimiter)
+    else:
+        kind, layout = "delimited text", find_layout(lines, context, delimiter=delimiter)
+    context.found("xlsx" if sheet else kind)
+    layout = replace(layout, ragged=layout.ragged or sheet)
+    rest = chain([first.after(layout.skip)], text)
+    if kind == "catman text" and catman.states_rates(layout, context):
+        return catman.read(layout, rest, context)
+    return _read_rows(layout, rest, context)
+
+
+def _read_rows(layout: Layout, text: Iterable[Piece], context: Context) -> Iterator[Block]:
+    body = Body(layout, context)
+    return read_table(layout.header, (partial(body.rows, piece) for piece in text), context)
+
+
+def _toa5(lines: list[str], context: Context, delimiter: str | None) -> Layout:
+    """Four lines: the station, names, units, and how each value was processed."""
+    top = next(number for number, line in enumerate(lines) if line.strip())
+    layout = find_layout(lines, context, top + 2, delimiter)
+    units = split(lines[top + 2], layout.delimiter) if layout.skip > top + 2 else []
+    stated = {place: unit for place, unit in enumerate(units) if unit not in ("TS", "RN")}
+    return replace(layout, header=replace(layout.header, units=stated, rate_hz=None))
+
+
+def _sensorconnect(lines: list[str], context: Context, delimiter: str | None) -> Layout:
+    """Sections of settings, a table of the channels, and the data after DATA_START."""
+    start = next(number for number, line in enumerate(lines) if line.startswith("DATA_START"))
+    layout = find_layout(lines, context, start + 2, delimiter)
+    rows = {row[0]: row for row in (split(line, layout.delimiter) for line in lines[:start]) if row}
+    fields = rows.get("Channel", [])
+    units = {}
+    for place, name in enumerate(layout.header.names):
+        about = dict(zip(fields, rows.get(name, []), strict=False))
+        units[place] = about.get("UnitSymbol") or about.get("Unit", "")
+    spelling = "".join(rows.get("DateTimeFormat", [])[1:2]).lower()
+    header = replace(
+        layout.header,
+        units=units,
+        date_order={"m": "mdy", "d": "dmy", "y": "ymd"}.get(spelling[:1]),
+        timezone="UTC" if rows.get("TimeZone", [])[1:2] == ["UTC"] else None,
+    )
+    return replace(layout, header=header)

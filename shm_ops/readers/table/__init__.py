@@ -1,0 +1,1 @@
+"""Tables of any origin: which column is what, and its cells as times and numbers."""

@@ -1,0 +1,245 @@
+"""Which columns are times, keys, flags and channels.
+
+A named column is only ever taken from the channels for its name. Its values can confirm that,
+but a flat or drifting sensor stays a sensor.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shm_ops.errors import InputError
+from shm_ops.readers.limits import MAX_COLUMNS
+from shm_ops.readers.model import Context, listing
+from shm_ops.readers.table import names
+from shm_ops.readers.table.columns import Column, Header, Kind
+from shm_ops.readers.table.numbers import is_text, sample
+
+_CALENDAR = (
+    ("year", "yyyy", "yr"),
+    ("month", "mon", "mo"),
+    ("day", "dd"),
+    ("hour", "hh", "hr"),
+    ("minute", "min"),
+    ("second", "sec", "ss", "seconds"),
+)
+
+
+@dataclass
+class Group:
+    """Channels with their time: one column, several that make up a date, or none."""
+
+    time: list[Column]
+    channels: list[Column] = field(default_factory=list)
+
+
+@dataclass
+class Roles:
+    groups: list[Group]
+    keys: list[Column]
+    flags: dict[str, Column]
+    """By channel: the column whose 0 marks its value as invalid."""
+
+
+def assign(columns: list[Column], header: Header, context: Context) -> Roles:
+    time = _find_time(columns, context)
+    taken = {column.place for column in time}
+    rest = [column for column in columns if column.place not in taken]
+    keys = [c for c in rest if c.place in header.keys] or _find_keys(rest, time)
+    taken |= {column.place for column in keys}
+    channels, flags, left_out = [], {}, []
+    for column in (column for column in rest if column.place not in taken):
+        reason = _why_not_a_channel(column, columns[0] is column)
+        asked = column.name in (context.options.columns or ())
+        if reason is None or (asked and column.kind is Kind.NUMBER):
+            channels.append(column)
+        elif column.given or column.kind is not Kind.EMPTY:
+            left_out.append(f"{column.name} ({reason})")
+            flag = names.flag_of(column.given)
+            if reason == "flag" and flag and flag[1]:
+                flags[flag[0]] = column
+    groups = _group(time, columns, channels)
+    further = {f"{group.time[0].name} (time)" for group in groups[1:]}
+    if left_out := [entry for entry in left_out if entry not in further]:
+        context.note(f"Not channels: {listing(left_out, 20)}.")
+    return Roles(groups, keys, flags)
+
+
+def _why_not_a_channel(column: Column, first: bool) -> str | None:
+    name, kind = column.given, column.kind
+    if kind in (Kind.DATE, Kind.CLOCK):
+        return "time"
+    if kind is Kind.TEXT:
+        return "flag" if names.flag_of(name) else "text"
+    if kind is Kind.EMPTY:
+        return "empty" if not name or names.is_remark(name) or column.timely == 2 else None
+    if names.flag_of(name) and column.is_whole and np.ptp(np.r_[0, column.steps]) < 512:
+        return "flag"
+    if names.is_id(name) and column.is_whole and not column.unit:
+        return "id"
+    if names.may_count(name) and column.counts and (name or first):
+        return "index"
+    return "time" if column.timely == 2 or (column.timely and _may_be_time(column)) else None
+
+
+def _may_be_time(column: Column) -> bool:
+    """For a name such as T, which could be a slowly rising temperature."""
+    if not column.ticks:
+        return False
+    stated = names.time_unit(column.given, column.unit) or len(column.given) > 2
+    steady = np.mean(column.steps > 0) > 0.9 or np.nanmin(column.values) > 6e8
+    return bool(stated or steady or np.nanmin(column.values) == 0)
+
+
+def _find_time(columns: list[Column], context: Context) -> list[Column]:
+    wanted = context.options.time_column
+    if wanted is not None:
+        return _named_time(columns, wanted, context)
+    candidates = [column for column in columns if _rank(column)]
+    if not candidates:
+        return _calendar(columns) or _unnamed_time(columns, context)
+    best = max(candidates, key=_rank)
+    if best.kind is Kind.TEXT:
+        raise InputError(
+            f"{best.name} holds {sample(best.array, 1)[0][:40]!r}, which is not a known way to "
+            "write a time: choose another --time-column, or give --time-column none and --rate"
+        )
+    if best.kind is Kind.NUMBER and (calendar := _calendar(columns)):
+        return calendar
+    rate = context.options.rate_hz
+    unit = context.options.time_unit or names.time_unit(best.given, best.unit)
+    if rate not in (None, 1, 1000) and not unit and best.counts and np.nanmax(best.values) < 6e8:
+        context.note(f"{best.name} only counts the rows, so the times come from --rate.")
+        return []
+    return _with_partner(best, columns)
+
+
+def _rank(column: Column) -> int:
+    plain = names.words(column.given) == ["time"]
+    if column.kind is Kind.DATE:
+        varies = len(column.array) < 3 or pc.count_distinct(column.array).as_py() > 1
+        return 5 + column.timely + plain if varies else 2
+    if column.kind is Kind.CLOCK:
+        return 4 if column.timely or not column.given or column.place < 2 else 0
+    if column.kind is Kind.NUMBER and column.timely:
+        if column.timely == 2:
+            return 3 + plain + bool(np.nanmax(column.values, initial=0) > 6e8)
+        return 3 if _may_be_time(column) else 0
+    return int(column.timely == 2 and column.kind is Kind.TEXT and is_text(column.array))
+
+
+def _named_time(columns: list[Column], wanted: str, context: Context) -> list[Column]:
+    for column in columns:
+        if column.name == wanted and column.kind not in (Kind.TEXT, Kind.EMPTY):
+            return _with_partner(column, columns)
+        if column.name == wanted:
+            raise InputError(f"--time-column {wanted} holds no times that can be read")
+    if wanted.casefold() == "none":
+        return []
+    raise InputError(
+        f"there is no column {wanted!r}. Choose --time-column from: "
+        f"{listing(column.name for column in columns)}, none"
+    )
+
+
+def _with_partner(time: Column, columns: list[Column]) -> list[Column]:
+    """A column of days and one of times of day belong together."""
+
+    def only_days(column: Column) -> bool:
+        cells = sample(column.array.cast(pa.string()), 20)
+        return all(":" not in cell or "00:00:00" in cell for cell in cells)
+
+    near = sorted(columns, key=lambda column: abs(column.place - time.place))
+    days = [c for c in near if c.kind is Kind.DATE and only_days(c)]
+    clocks = [c for c in near if c.kind is Kind.CLOCK and not pa.types.is_duration(c.array.type)]
+    if days and clocks and time.place in (days[0].place, clocks[0].place):
+        return [days[0], clocks[0]]
+    return [time]
+
+
+def _calendar(columns: list[Column]) -> list[Column]:
+    by_name = {c.given.casefold(): c for c in columns if c.kind is Kind.NUMBER}
+    found = []
+    for spellings in _CALENDAR:
+        column = next((by_name[name] for name in spellings if name in by_name), None)
+        if column is None:
+            break
+        found.append(column)
+    return found if len(found) >= 3 else []
+
+
+def _unnamed_time(columns: list[Column], context: Context) -> list[Column]:
+    """With no name to go by: a leading column that advances steadily, and fits any --rate."""
+    options = context.options
+    for column in columns[: min(2, len(columns) - 1)]:
+        if column.given or not column.ticks or len(column.steps) < 2:
+            break
+        epoch = np.nanmin(column.values) > 6e8
+        if column.counts and not epoch and not options.time_unit:
+            continue
+        if not epoch and np.mean(column.steps > 0) < 0.9 and np.nanmin(column.values) != 0:
+            break
+        if options.rate_hz and not epoch and not options.time_unit:
+            step = np.mean(
+                column.steps[column.steps <= 3 * np.median(column.steps[column.steps > 0])]
+            )
+            if not any(0.8 < step * options.rate_hz / scale < 1.25 for scale in (1, 1e3, 1e6)):
+                break
+        context.note(
+            f"{column.name} has no name and rises steadily, so it was read as the time. "
+            "If it is a channel, give --time-column none."
+        )
+        return [column]
+    return []
+
+
+def _find_keys(columns: list[Column], time: list[Column]) -> list[Column]:
+    """The columns that say which sensor a row is of, in a table with a row for each."""
+    if not time:
+        return []
+    named = [c for c in columns if names.is_key(c.given)]
+    keys = [
+        c
+        for c in named
+        if (c.kind is Kind.TEXT and is_text(c.array)) or (c.is_whole and names.is_id(c.given))
+    ]
+    rows = len(time[0].array)
+    if _combinations(time + keys) > 0.9 * rows:
+        return keys
+    for column in columns:
+        text = column.kind is Kind.TEXT and is_text(column.array)
+        label = names.is_key(column.given) or names.is_id(column.given)
+        if text or (label and column.is_whole):
+            few = _combinations([column]) <= min(MAX_COLUMNS, rows / 2)
+            if few and _combinations([*time, *keys, column]) > 0.99 * rows:
+                return [*keys, column]
+    return keys
+
+
+def _combinations(columns: list[Column]) -> int:
+    table = pa.table({str(number): c.array for number, c in enumerate(columns)})
+    return int(table.group_by(table.column_names, use_threads=False).aggregate([]).num_rows)
+
+
+def _group(time: list[Column], columns: list[Column], channels: list[Column]) -> list[Group]:
+    """Where time columns of one name alternate with channels, each serves those that follow."""
+
+    def stem(column: Column) -> list[str]:
+        return [word for word in names.words(column.given) if not word.isdigit()]
+
+    clocks = [
+        column
+        for column in columns
+        if len(time) == 1 and column.timely and column.kind is time[0].kind
+        if stem(column) == stem(time[0])
+    ]
+    if len(clocks) < 2:
+        return [Group(time, channels)]
+    groups = [Group([clock]) for clock in clocks]
+    for channel in channels:
+        before = [group for group in groups if group.time[0].place < channel.place]
+        (before[-1] if before else groups[0]).channels.append(channel)
+    filled = [group for group in groups if group.channels]
+    return filled if len(filled) > 1 else [Group(time, channels)]
