@@ -65,7 +65,7 @@ def fit_sensor(detector: Detector[Model, Any, Any], rows: FeatureRows) -> Sensor
         )
     learned, screened = _screen_baseline(rows)
     usable = rows[screened.usable]
-    faulty = (screened.symptoms != 0) | (screened.faults != 0)
+    faulty = ~screened.usable & ~screened.lulls
     if len(usable) < faulty.sum() / 3:
         raise FaultyBaselineError(_commonest(screened))
     try:

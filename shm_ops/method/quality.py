@@ -4,6 +4,7 @@ Only ``log_rms`` and ``offset`` carry the signal's unit, and those two are only 
 the same sensor's baseline.
 """
 
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +13,16 @@ from numpy.typing import NDArray
 from shm_ops.method.lags import lagged_products, levinson, row_dots
 from shm_ops.method.rows import Bools, Floats, Ints
 
-SIGNAL_METRICS = ("log_rms", "offset", "repeats", "clipped", "spike", "colour", "lopsided")
+SIGNAL_METRICS = (
+    "log_rms",
+    "offset",
+    "wander",
+    "repeats",
+    "clipped",
+    "spike",
+    "colour",
+    "lopsided",
+)
 METRICS = (*SIGNAL_METRICS, "rate_ratio")
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -50,6 +60,7 @@ def measure(centred: Floats, means: Floats, room: Singles) -> dict[str, Floats]:
         metrics = {
             "log_rms": 0.5 * np.log(products[:, 0] / length),
             "offset": means,
+            "wander": _wander(centred) / np.sqrt(products[:, 0]),
             "colour": -np.log(levinson(products)[1][:, -1]),
             "lopsided": (high + low) / (high - low),
             "repeats": _count(shape[:, 1:] == shape[:, :-1]) / (length - 1),
@@ -62,6 +73,18 @@ def measure(centred: Floats, means: Floats, room: Singles) -> dict[str, Floats]:
 def _row_means(rows: NDArray[np.floating]) -> Floats:
     ones = np.ones((1, rows.shape[1]), dtype=rows.dtype)
     return row_dots(rows, ones) / rows.shape[1]
+
+
+def _wander(centred: Floats) -> Floats:
+    """The norm of the parabola that best fits each window."""
+    return np.hypot(*(row_dots(centred, curve[None]) for curve in _curves(centred.shape[1])))
+
+
+@lru_cache(maxsize=4)
+def _curves(length: int) -> tuple[Floats, Floats]:
+    line = np.linspace(-1, 1, length)
+    bow = line**2 - np.mean(line**2)
+    return line / np.linalg.norm(line), bow / np.linalg.norm(bow)
 
 
 def _count(mask: Bools) -> Ints:

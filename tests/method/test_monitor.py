@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shm_ops.errors import BaselineError, InputError
+from shm_ops.method.detectors import make_detector
+from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.monitor import (
     FaultyBaselineError,
+    SensorBaseline,
+    SensorState,
     fit_sensor,
     noise_only_among,
     score_sensor,
@@ -16,6 +21,7 @@ from shm_ops.method.monitor import (
 )
 from shm_ops.method.rows import FeatureRows
 from shm_ops.status import Fault
+from shm_ops.stores.codec import decode, encode
 from shm_ops.times import DAY, HOUR, SECOND
 from tests.support.signals import LENGTH, Counter, monitored, rows_of, vibration
 
@@ -65,6 +71,28 @@ def test_any_split_gives_the_same_scores_with_bounded_state(troubled, cuts):
     assert np.array_equal(np.concatenate([part.usable for part in parts]), whole.usable)
     assert np.array_equal(whole.evidence.times, rows.times[whole.usable])
     assert state.detector == whole.usable.sum()
+
+
+def stored(annotation, value):
+    return decode(annotation, json.loads(json.dumps(encode(value), allow_nan=False)))
+
+
+@pytest.mark.parametrize("make_rows", [troubled_signal, troubled_values])
+def test_the_default_detector_sees_no_damage_in_faults_and_resumes_from_json(make_rows):
+    rows, detector = make_rows(), make_detector("robust", DetectorSettings())
+    baseline = fit_sensor(detector, rows[:200])
+    state = start_sensor(detector, baseline)
+    whole = score_sensor(detector, baseline, state, rows[200:])[1]
+    assert whole.evidence.log_odds.max() < detector.thresholds.alarm
+
+    baseline, faults, log_odds = stored(SensorBaseline[detector.model_type], baseline), [], []
+    for start in range(200, 700, 50):
+        state = stored(SensorState[detector.state_type], state)
+        state, scored = score_sensor(detector, baseline, state, rows[start : start + 50])
+        faults += scored.faults.tolist()
+        log_odds += scored.evidence.log_odds.tolist()
+    assert faults == whole.faults.tolist()
+    assert log_odds == pytest.approx(whole.evidence.log_odds)
 
 
 def test_the_baseline_describes_the_windows_it_used():

@@ -15,10 +15,19 @@ _LAGS = (3, 12, 48)
 HISTORY = 3 * _LAGS[-1]
 """Earlier windows whose levels are needed to judge one."""
 _MARGIN = 2.5
-_SHARE_LIMITS = (0.1, 1.0)
-"""Bounds on the jump between neighbouring windows that counts, as a share of their RMS."""
+_SHARE_LIMITS = (0.02, 1.0)
+"""Bounds on the movement that counts, as a share of the RMS."""
+_STEADY_SLOPE = 0.1
 _SWAY = 0.6
-"""The jump that unusual, slow shaking such as an earthquake can cause, as a share of its RMS."""
+"""The movement that slow shaking, such as an earthquake, can cause, as a share of its RMS."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How far the level may seem to move: a floor in signal units, and a share of the RMS."""
+
+    floor: float
+    share: float
 
 
 @dataclass(frozen=True)
@@ -28,9 +37,9 @@ class DriftLimits:
     """Offsets between these are never creep."""
     creep: tuple[float, ...]
     """Largest ordinary movement over each of the lags that the baseline was long enough for."""
-    jump: float
-    jump_share: float
-    """A jump from one window to the next must exceed both: in signal units, and in RMS."""
+    jump: Allowance
+    wander: Allowance
+    """For movement from one window to the next, and within a window."""
     loud_rms: float
     spacing: int
     """Windows further apart than this, in nanoseconds, are not neighbours."""
@@ -44,7 +53,7 @@ def levels(rows: FeatureRows) -> Floats:
 def learn(rows: FeatureRows) -> DriftLimits:
     """From at least two windows that are not flat."""
     offsets, rms = levels(rows).T
-    jumps, shares, spacing = _jumps(rows)
+    jumps, strength, spacing = _jumps(rows)
     typical = float(np.median(rms))
     low, high = np.quantile(offsets, [0.01, 0.99])
     room = max(high - low, 0.5 * typical)
@@ -52,9 +61,9 @@ def learn(rows: FeatureRows) -> DriftLimits:
     return DriftLimits(
         low=float(low - room),
         high=float(high + room),
-        creep=tuple(max(_MARGIN * float(np.quantile(m, 0.95)), 0.01 * typical) for m in moves),
-        jump=_MARGIN * _ordinary(jumps),
-        jump_share=float(np.clip(_MARGIN * _ordinary(shares), *_SHARE_LIMITS)),
+        creep=tuple(max(_MARGIN * _ordinary(m), 0.01 * typical) for m in moves),
+        jump=_allowance(jumps, strength),
+        wander=_allowance(rows.metrics["wander"] * rms, rms),
         loud_rms=float(np.quantile(rms, 0.9)),
         spacing=spacing,
     )
@@ -62,9 +71,10 @@ def learn(rows: FeatureRows) -> DriftLimits:
 
 def is_restless(rows: FeatureRows) -> bool:
     """Whether the level moves all the time: by more than the RMS, or by less but all one way."""
-    shares = _jumps(rows)[1]
+    jumps, strength, _ = _jumps(rows)
+    shares = jumps / strength
     one_way = abs(np.sign(shares).mean()) > 0.9
-    return bool(np.median(np.abs(shares)) > _SHARE_LIMITS[0 if one_way else 1])
+    return bool(np.median(np.abs(shares)) > (_STEADY_SLOPE if one_way else _SHARE_LIMITS[1]))
 
 
 def drifting(
@@ -79,10 +89,13 @@ def drifting(
         new, old = (slice(HISTORY - lag, len(offsets) - lag) for lag in (newer, older))
         return offsets[new] - offsets[old], np.maximum(rms[new], rms[old])
 
-    jump, strength = move(0, 1)
-    least = np.maximum(limits.jump_share * strength, _SWAY * (strength - limits.loud_rms))
+    def exceeds(allowance: Allowance, change: Floats, strength: Floats) -> Bools:
+        shaking = np.maximum(allowance.share * strength, _SWAY * (strength - limits.loud_rms))
+        return np.abs(change) > np.maximum(allowance.floor, shaking)
+
     pauses = np.diff(rows.times, prepend=rows.times[0] if last_time is None else last_time)
-    found = (np.abs(jump) > np.maximum(limits.jump, least)) & (pauses <= limits.spacing)
+    found = exceeds(limits.jump, *move(0, 1)) & (pauses <= limits.spacing)
+    found |= exceeds(limits.wander, rows.metrics["wander"] * rms[HISTORY:], rms[HISTORY:])
     away = (offsets[HISTORY:] < limits.low) | (offsets[HISTORY:] > limits.high)
     for lag, limit in zip(_LAGS, limits.creep, strict=False):
         # A step moves the level in one of three spans; creep moves it the same way in most.
@@ -96,13 +109,20 @@ def drifting(
 
 
 def _jumps(rows: FeatureRows) -> tuple[Floats, Floats, int]:
-    """Changes of offset between neighbours, the same as shares of RMS, and neighbours' spacing."""
+    """Changes of offset between neighbours, the larger RMS of each pair, and their spacing."""
     offsets, rms = levels(rows).T
     pauses = np.diff(rows.times)
     spacing = int(1.5 * np.median(pauses))
     neighbours = pauses <= spacing
     jumps = np.diff(offsets)[neighbours]
-    return jumps, jumps / np.maximum(rms[1:], rms[:-1])[neighbours], spacing
+    return jumps, np.maximum(rms[1:], rms[:-1])[neighbours], spacing
+
+
+def _allowance(changes: Floats, rms: Floats) -> Allowance:
+    """Quiet windows show the sensor's own unrest, and loud ones what vibration adds to it."""
+    quiet, loud = rms <= np.quantile(rms, 0.33), rms >= np.median(rms)
+    share = np.clip(_MARGIN * _ordinary(changes[loud] / rms[loud]), *_SHARE_LIMITS)
+    return Allowance(_MARGIN * _ordinary(changes[quiet]), float(share))
 
 
 def _ordinary(changes: Floats) -> float:

@@ -82,7 +82,7 @@ def learn(rows: FeatureRows) -> FaultReference:
         quiet_log_rms=_quiet_level(live),
         clipped=min(_CLIPPED, 1.5 * _quantile(metrics["clipped"], 0.95)),
         spike=_spike_limit(metrics["spike"]),
-        colour=min(_COLOURLESS, 0.15 * lively) if lively > FEATURELESS else 0.0,
+        colour=_colour_limit(lively),
         faint_log_rms=_quantile(metrics["log_rms"], 0.05) - _FAINT,
         faint_colour=0.5 * _quantile(metrics["colour"], 0.05) if lively > RESONANT else 0.0,
         rate_ratio=rate,
@@ -103,6 +103,13 @@ def _is_rectified_noise(rows: FeatureRows) -> bool:
 
 def _quiet_level(rows: FeatureRows) -> float:
     return _quantile(rows.metrics["log_rms"], 0.25) - 0.5
+
+
+def _colour_limit(lively: float) -> float:
+    """Damage can take much of a weak colour away, so there only its total loss counts."""
+    if lively < FEATURELESS:
+        return 0.0
+    return min(_COLOURLESS, 0.15 * lively * min(1.0, lively**0.5))
 
 
 def _spike_limit(scores: Floats) -> float:

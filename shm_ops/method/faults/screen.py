@@ -31,10 +31,7 @@ class Screened:
     """Windows that hold no vibration, with nothing wrong."""
     faults: Ints
     """The standing verdict."""
-
-    @property
-    def usable(self) -> Bools:
-        return (self.symptoms == 0) & (self.faults == 0) & ~self.lulls
+    usable: Bools
 
 
 def start(reference: FaultReference) -> ScreenState:
@@ -47,7 +44,7 @@ def screen(
 ) -> tuple[ScreenState, Screened]:
     lulls = np.zeros(len(rows), dtype=bool)
     if not len(rows):
-        return state, Screened(np.zeros(0, np.int64), lulls, np.zeros(0, np.int64))
+        return state, Screened(np.zeros(0, np.int64), lulls, np.zeros(0, np.int64), lulls)
     last_lively, repeats = state.last_lively, state.repeats
     if reference.signal is None:
         last = state.recent if len(state.recent) else np.full(len(repeats), np.nan)
@@ -64,8 +61,9 @@ def screen(
             lulls, last_lively = _lulls(reference.lull, last_lively, rows, found)
             found = np.where(lulls, 0, found)
     standing, faults = verdict.advance(state.standing, found, reference.span)
+    withheld = (found != 0) | (faults != 0) | verdict.wary(state.standing, found, reference.span)
     state = ScreenState(standing, int(rows.times[-1]), last_lively, recent, repeats)
-    return state, Screened(found, lulls, faults)
+    return state, Screened(found, lulls, faults, ~withheld & ~lulls)
 
 
 def _lulls(

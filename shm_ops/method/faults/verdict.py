@@ -55,6 +55,18 @@ def advance(standing: Standing, symptoms: Ints, span: int) -> tuple[Standing, In
     return Standing(fault, clears_in, ages, tuple(kinds[kept].tolist())), faults
 
 
+def wary(standing: Standing, symptoms: Ints, span: int) -> Bools:
+    """Windows that closely follow two suspects, and so may hold the same fault more faintly.
+
+    They are as close as suspects that make a fault, so wariness cannot last without one.
+    """
+    earlier = [_LONG_AGO, _LONG_AGO, *(-age for age in standing.ages)]
+    places = np.concatenate([earlier, np.flatnonzero(symptoms)])
+    windows = np.arange(len(symptoms))
+    last_but_one = places[np.searchsorted(places, windows, side="right") - 2]
+    return windows - last_but_one < span // (SUSPECTS // 2)
+
+
 def latest(marks: Bools) -> Ints:
     """For each position, the index of the latest mark at or before it, or -1."""
     return np.maximum.accumulate(np.where(marks, np.arange(len(marks)), -1))

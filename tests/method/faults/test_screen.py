@@ -140,7 +140,7 @@ def test_what_a_structure_does_is_no_fault(name):
     )
     _, scored = monitored(rows_of(signal), BASELINE)
     assert not scored.faults.any()
-    assert scored.usable.mean() > 0.95
+    assert scored.usable.mean() > 0.9
 
 
 @pytest.mark.parametrize("steps_per_rms", [0.7, 2, 5, 20, 100])

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shm_ops.method.faults.verdict import SUSPECTS, Standing, advance
+from shm_ops.method.faults.verdict import SUSPECTS, Standing, advance, wary
 
 
 def verdicts(symptoms, span=64):
@@ -25,6 +25,12 @@ def test_an_intermittent_fault_does_not_flicker():
 def test_a_fault_is_renamed_only_when_the_new_symptom_is_all_there_is():
     found = verdicts([3] * 8 + [4, 3] * 10 + [2] * 10)
     assert found[7:] == [3] * 28 + [2] * 3
+
+
+def test_windows_just_after_two_suspects_are_held_back():
+    symptoms = np.zeros(100, dtype=np.int64)
+    symptoms[[5, 50, 53]] = 4
+    assert np.flatnonzero(wary(Standing(), symptoms, 64)).tolist() == list(range(53, 66))
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
