@@ -67,7 +67,7 @@ def sentence(text: str) -> str:
     ('No change found.', 'a1 is silent.')
     """
     text = _plain_times(text.strip())
-    if re.match(r"[a-z]+[ :,]", text):
+    if re.match(r"[a-z-]+([ :,]|$)", text):
         text = text[0].upper() + text[1:]
     return text if text.endswith(".") or not text else text + "."
 

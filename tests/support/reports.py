@@ -1,7 +1,11 @@
-"""Sites in each state that a report must show."""
+"""Sites in each state that a report must show, and their reports as text and elements."""
+
+from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 
+from shm_ops.report import write_report
 from shm_ops.stores.memory import MemoryStore
 from shm_ops.times import DAY
 from tests.support.portfolios import Site, at, portfolio_data, vibration
@@ -28,3 +32,25 @@ def site_in(state, folder, data=None):
     if state == "overdue":
         site.clock.time += 3 * DAY
     return site
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.html, self.elements, self._words, self._in_body = html, [], [], False
+        self.feed(html)
+        self.text = " ".join(self._words)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+        self._in_body |= tag == "body"
+
+    def handle_data(self, data):
+        self._words += data.split() if self._in_body else []
+
+    def having(self, tag, classes):
+        return [a for name, a in self.elements if (name, a.get("class")) == (tag, classes)]
+
+
+def page_of(site):
+    return Page(Path(write_report(site.workspace)).read_text(encoding="utf-8"))
