@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from croniter import croniter
+from croniter import CroniterError, croniter
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from shm_ops.stores.names import name_problem
@@ -52,8 +52,11 @@ def _timezone(text: str) -> str:
 
 
 def _cron(text: str) -> str:
-    if not croniter.is_valid(text):
-        raise ValueError(f'{text!r} is not a cron schedule: "0 2 * * *" is 02:00 every night')
+    try:
+        croniter(text).get_next()
+    except CroniterError:
+        example = '"0 2 * * *" is 02:00 every night'
+        raise ValueError(f"{text!r} is not a cron schedule that ever fires: {example}") from None
     return text
 
 

@@ -25,7 +25,6 @@ from shm_ops.pipeline.recording import DATABASE, Recording, storable
 from shm_ops.pipeline.steps import Progress
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.readers import ReadOptions
-from shm_ops.status import Fault
 from shm_ops.stores.documents import Documents
 from shm_ops.times import HOUR, SECOND, format_duration, parse_duration
 
@@ -218,7 +217,7 @@ def _require_result(assessment: Assessment) -> None:
     for sensor in sensors:
         if sensor.failed:
             raise ShmOpsError(f"{sensor.id}: {sensor.reason}")
-    if not any(s.baseline or s.fault not in (Fault.NONE, Fault.SILENT) for s in sensors):
+    if not any(s.baseline or s.faulty for s in sensors):
         raise InputError(f"nothing could be learned from --baseline ({sensors[0].reason})")
 
 

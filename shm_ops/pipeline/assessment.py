@@ -40,6 +40,7 @@ class SensorAssessment:
     """Seconds from the start of monitoring to its own alarm."""
     alarm_time: int | None = None
     last_window_time: int | None = None
+    last_scored_time: int | None = None
     windows: int = 0
     usable_windows: int = 0
     out_of_range: float = 0.0
@@ -47,6 +48,11 @@ class SensorAssessment:
     late: Period | None = None
     expired: Period | None = None
     baseline: BaselineSummary | None = None
+
+    @property
+    def faulty(self) -> bool:
+        """Whether it delivers data that cannot be used, as opposed to none."""
+        return self.fault not in (Fault.NONE, Fault.SILENT)
 
 
 @dataclass(frozen=True)

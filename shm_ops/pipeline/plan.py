@@ -51,8 +51,11 @@ def make_plan(structure: Structure, log: Sequence[Action]) -> Plan:
     dismissed = latest("dismiss")
     sensors = {s.id: _sensor_plan(structure, s, log, dismissed) for s in structure.sensors}
     rescoring = [action.id for action in log if action.kind in _RESCORING]
-    periods = [_bounds([structure.baseline]), *(_own_baseline(s) for s in structure.sensors)]
-    identity = digest(rescoring, fit_identity(structure), sorted(filter(None, periods), key=str))
+    inputs = sorted(
+        (sensor.id, feature_signature(structure, sensor), _bounds(sensors[sensor.id].baseline))
+        for sensor in structure.sensors
+    )
+    identity = digest(rescoring, fit_identity(structure), inputs)
     return Plan(
         revision=f"{len(rescoring)}-{identity}",
         log=tuple(log),
@@ -128,7 +131,3 @@ def baseline_identity(structure: Structure, plan: SensorPlan, features: Iterable
 
 def _bounds(periods: Iterable[Period]) -> list[tuple[int, int]]:
     return [(period.start, period.end) for period in periods]
-
-
-def _own_baseline(sensor: Sensor) -> object:
-    return sensor.baseline and (sensor.id, _bounds([sensor.baseline]))

@@ -6,6 +6,7 @@ from shm_ops import series
 from shm_ops.config import Sensor
 from shm_ops.pipeline.assessment import Assessment, SensorAssessment
 from shm_ops.pipeline.context import Context
+from shm_ops.pipeline.notices import clock_records, notice_records
 from shm_ops.pipeline.verdict import expiry_notice, late_notice
 from shm_ops.status import Fault, Status
 from shm_ops.stores.base import Record, Series, Value
@@ -30,6 +31,7 @@ def publish(context: Context, assessment: Assessment, previous: Assessment | Non
         records.append(_record(where, now, {"rank": rank, "score": score}))
     where = context.series(series.STRUCTURE_STATUS)
     records.append(_record(where, now, _structure_fields(context, assessment)))
+    records += [*clock_records(context, assessment, now), *notice_records(context, assessment, now)]
     context.store.write_records(records)
 
 
@@ -64,7 +66,7 @@ def _structure_fields(context: Context, assessment: Assessment) -> Fields:
         "threshold": assessment.thresholds.alarm,
         "sensors": len(sensors),
         "sensors_scoring": scoring,
-        "sensors_faulty": sum(map(_is_faulty, sensors)),
+        "sensors_faulty": sum(sensor.faulty for sensor in sensors),
         "sensors_silent": sum(sensor.fault is Fault.SILENT for sensor in sensors),
         "sensors_failed": len(assessment.failed),
         "coverage": scoring / len(sensors),
@@ -77,17 +79,13 @@ def _structure_fields(context: Context, assessment: Assessment) -> Fields:
     }
 
 
-def _is_faulty(sensor: SensorAssessment) -> bool:
-    return sensor.fault not in (Fault.NONE, Fault.SILENT)
-
-
 def _sensor_fields(sensor: Sensor, result: SensorAssessment) -> Fields:
     fields: dict[str, Value | None] = {
         "status": result.status,
         "state": result.status.label,
         "fault": result.fault,
         "reason": result.reason,
-        "faulty": _is_faulty(result),
+        "faulty": result.faulty,
         "silent": result.fault is Fault.SILENT,
         "failed": result.failed,
         "posterior": result.posterior,

@@ -14,7 +14,7 @@ from shm_ops.pipeline.extract import STEP as EXTRACT_STEP
 from shm_ops.pipeline.missed import total
 from shm_ops.pipeline.score_series import posterior
 from shm_ops.status import Fault, Status
-from shm_ops.times import DAY, HOUR, SECOND, format_time
+from shm_ops.times import DAY, HOUR, MINUTE, SECOND, format_time
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,13 @@ def _with_scores(
     )
     if last := scoring.last:
         probability = float(posterior(last.log_odds))
-        result = replace(result, posterior=probability, log_odds=last.log_odds, di1=scoring.di1)
+        result = replace(
+            result,
+            posterior=probability,
+            log_odds=last.log_odds,
+            di1=scoring.di1,
+            last_scored_time=last.time,
+        )
     if alarm := scoring.alarm:
         now = "" if result.scoring else f"; now {result.reason}"
         result = replace(
@@ -153,22 +159,29 @@ def _silence(context: Context, standing: Standing, extraction: Extraction, horiz
     """Why the sensor counts as silent, if it does."""
     if not extraction.features:
         return ""
-    plan = context.plan.sensors[standing.sensor.id]
-    limit = standing.sensor.silent_after
-    if limit is None and standing.baseline:
-        # Longer than its ordinary pauses, and than a passing outage on its baseline's time scale.
-        limit = max(3 * standing.baseline.longest_gap, min(HOUR, plan.baseline[0].duration // 20))
-    since = horizon - (limit or (0 if standing.learned else DAY))
+    since = horizon - _longest_pause(context, standing, extraction)
     last_window, last_sample = extraction.last_window, extraction.last_sample
-    if standing.learned and not limit and last_window is not None:
-        return ""
     if (extraction.first if last_window is None else last_window) >= since:
         return ""
     if last_sample is None:
         return f"no data found since {format_time(extraction.first)}: check its source and logger"
-    if last_window is None or last_sample >= since:
+    if last_window is None or (last_sample >= since and last_sample - last_window > MINUTE):
         return "its samples never run unbroken for a whole window: check the link or the window"
     return f"{Fault.SILENT.reason} (last sample {format_time(last_sample)})"
+
+
+def _longest_pause(context: Context, standing: Standing, extraction: Extraction) -> int:
+    """How long a sensor may give no window before it counts as silent."""
+    if standing.sensor.silent_after:
+        return standing.sensor.silent_after
+    if standing.baseline is None:
+        never_heard = standing.learned is not None and extraction.last_window is None
+        return 0 if never_heard else DAY
+    sampling = context.structure.sampling
+    ordinary = max(standing.baseline.longest_gap, sampling.every if sampling else 0)
+    # A passing outage is no fault either: an hour, or less on a laboratory's time scale.
+    passing = min(HOUR, context.plan.sensors[standing.sensor.id].baseline[0].duration // 20)
+    return max(3 * ordinary, passing)
 
 
 def _summary(context: Context, standing: Standing) -> BaselineSummary | None:

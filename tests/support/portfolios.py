@@ -80,7 +80,7 @@ class Site:
         self.path = folder / "portfolio.yaml"
         self.data = copy.deepcopy(data or portfolio_data())
         self.clock = Clock()
-        self._store, self._connection = store, connection
+        self.store, self._connection = store, connection
         self.reload()
         for database in (
             self.workspace.portfolio.store.database,
@@ -92,7 +92,7 @@ class Site:
         """Write ``data`` to the portfolio file and open it again."""
         self.path.write_text(yaml.safe_dump(self.data), encoding="utf-8")
         opened = pipeline.open_workspace(load_portfolio(self.path), self._connection)
-        self.workspace = replace(opened, store=self._store or opened.store, clock=self.clock)
+        self.workspace = replace(opened, store=self.store or opened.store, clock=self.clock)
         self.structure = opened.portfolio.structures[0]
         self.id = self.structure.id
 
@@ -115,7 +115,8 @@ class Site:
 
     def records(self, measurement=series.STRUCTURE_STATUS, **tags):
         where = self.workspace.portfolio.results(measurement, structure=self.id, **tags)
-        return self.workspace.store.read_records(where, EARLIEST, LATEST)
+        records = self.workspace.store.read_records(where, EARLIEST, LATEST)
+        return [record for record in records if set(record.fields) != {"clock_time"}]
 
     def series(self):
         return stored_series(self.workspace, self.id)
