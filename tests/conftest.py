@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.support.influx"]
+pytest_plugins = ["tests.support.commands", "tests.support.influx"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
