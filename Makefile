@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench bench-detection generated install
+
+demo: install
+	$(BIN)/shm-ops demo
+
+# Choose tests with, for instance: make test ARGS='-m "not slow"'
+test: $(VENV)/.installed-test
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-test $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-detection: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.detection $(ARGS)
+
+generated: install
+	$(BIN)/shm-ops schema > docs/portfolio.schema.json
+
+install: $(VENV)/.installed
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shm-ops needs Python 3.11 or later: name one with make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing shm-ops into $(VENV); the first time takes a minute or two."
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing shm-ops and its $* extra into $(VENV)."
+	$(INSTALL) -e '.[$*]'
+	@touch $@ $(VENV)/.installed
