@@ -82,8 +82,10 @@ def rounded_period(times: Ints) -> float | None:
         return _period_of_groups(steps, size)
     inside = steps < (1.5 if repeats >= 3 else 2.5) * size
     odd = repeats if repeats >= 3 else int((inside & (steps > 1.9 * size)).sum())
-    if odd < max(3, 0.005 * len(steps)) or (~inside).sum() > 0.02 * len(steps):
+    if odd < max(8, 0.005 * len(steps)) or (~inside).sum() > 0.02 * len(steps):
         return None
+    if repeats < 3 and (size > SECOND or str(size).rstrip("0") != "1"):
+        return None  # No format rounds to such a tick: rows are missing.
     period, _ = _fit(steps, inside)
     drift = np.r_[0, np.cumsum(np.where(inside, steps - period, 0))]
     starts = np.r_[0, np.flatnonzero(~inside) + 1]

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from shm_ops.errors import InputError
 from shm_ops.readers.limits import MAX_COLUMNS
 from shm_ops.readers.model import Context, listing
+from shm_ops.readers.options import ReadOptions
 from shm_ops.readers.table import names
 from shm_ops.readers.table.columns import Column, Header, Kind
 from shm_ops.readers.table.numbers import is_text, sample
@@ -85,22 +86,35 @@ def _why_not_a_channel(column: Column, first: bool) -> str | None:
 
 
 def _may_be_time(column: Column) -> bool:
-    """For a name such as T, which could be a slowly rising temperature."""
+    """For a name such as T, which could also be a slowly rising temperature."""
     if not column.ticks:
         return False
-    stated = names.time_unit(column.given, column.unit) or len(column.given) > 2
-    steady = np.mean(column.steps > 0) > 0.9 or np.nanmin(column.values) > 6e8
-    return bool(stated or steady or np.nanmin(column.values) == 0)
+    first = np.nanmin(column.values)
+    return bool(names.time_unit(column.given, column.unit) or first == 0 or first > 6e8)
+
+
+def _stands_for_time(column: Column, options: ReadOptions) -> bool:
+    """Whether a column with a doubtful name, or none, can be the time of the table."""
+    if not column.ticks:
+        return False
+    first, steps = np.nanmin(column.values), column.steps
+    if options.time_unit or names.time_unit(column.given, column.unit) or first > 6e8:
+        return True
+    if options.rate_hz is None:
+        return bool(first == 0 or np.mean(steps > 0) > 0.9)
+    step = np.mean(steps[steps <= 3 * np.median(steps[steps > 0])])
+    return any(0.8 < step * options.rate_hz / scale < 1.25 for scale in (1, 1e3, 1e6))
 
 
 def _find_time(columns: list[Column], context: Context) -> list[Column]:
     wanted = context.options.time_column
     if wanted is not None:
         return _named_time(columns, wanted, context)
-    candidates = [column for column in columns if _rank(column)]
+    ranks = {column.place: _rank(column, context.options) for column in columns}
+    candidates = [column for column in columns if ranks[column.place]]
     if not candidates:
         return _calendar(columns) or _unnamed_time(columns, context)
-    best = max(candidates, key=_rank)
+    best = max(candidates, key=lambda column: ranks[column.place])
     if best.kind is Kind.TEXT:
         raise InputError(
             f"{best.name} holds {sample(best.array, 1)[0][:40]!r}, which is not a known way to "
@@ -113,10 +127,12 @@ def _find_time(columns: list[Column], context: Context) -> list[Column]:
     if rate not in (None, 1, 1000) and not unit and best.counts and np.nanmax(best.values) < 6e8:
         context.note(f"{best.name} only counts the rows, so the times come from --rate.")
         return []
+    if best.kind is Kind.NUMBER and best.timely < 2:
+        context.note(f"{best.name} was read as the time. If it is not, give --time-column none.")
     return _with_partner(best, columns)
 
 
-def _rank(column: Column) -> int:
+def _rank(column: Column, options: ReadOptions) -> int:
     plain = names.words(column.given) == ["time"]
     if column.kind is Kind.DATE:
         varies = len(column.array) < 3 or pc.count_distinct(column.array).as_py() > 1
@@ -126,7 +142,7 @@ def _rank(column: Column) -> int:
     if column.kind is Kind.NUMBER and column.timely:
         if column.timely == 2:
             return 3 + plain + bool(np.nanmax(column.values, initial=0) > 6e8)
-        return 3 if _may_be_time(column) else 0
+        return 3 if _stands_for_time(column, options) else 0
     return int(column.timely == 2 and column.kind is Kind.TEXT and is_text(column.array))
 
 
@@ -174,19 +190,12 @@ def _unnamed_time(columns: list[Column], context: Context) -> list[Column]:
     """With no name to go by: a leading column that advances steadily, and fits any --rate."""
     options = context.options
     for column in columns[: min(2, len(columns) - 1)]:
-        if column.given or not column.ticks or len(column.steps) < 2:
+        if column.given or column.kind is not Kind.NUMBER or len(column.steps) < 2:
             break
-        epoch = np.nanmin(column.values) > 6e8
-        if column.counts and not epoch and not options.time_unit:
+        if column.counts and np.nanmin(column.values) < 6e8 and not options.time_unit:
             continue
-        if not epoch and np.mean(column.steps > 0) < 0.9 and np.nanmin(column.values) != 0:
+        if not _stands_for_time(column, options):
             break
-        if options.rate_hz and not epoch and not options.time_unit:
-            step = np.mean(
-                column.steps[column.steps <= 3 * np.median(column.steps[column.steps > 0])]
-            )
-            if not any(0.8 < step * options.rate_hz / scale < 1.25 for scale in (1, 1e3, 1e6)):
-                break
         context.note(
             f"{column.name} has no name and rises steadily, so it was read as the time. "
             "If it is a channel, give --time-column none."

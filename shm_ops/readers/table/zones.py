@@ -94,15 +94,15 @@ class Zone:
         for row in np.flatnonzero(night & back & (local // HOUR == before // HOUR)):
             if to_datetime(local[row]).month in (3, 4, 9, 10, 11):
                 raise InputError(
-                    f"the clock goes back from {_show(before[row])} to {_show(local[row])}, as when "
-                    "daylight saving ends: give --timezone, such as Europe/Zurich, or UTC"
+                    f"the clock goes back from {_show(before[row])} to {_show(local[row])}, as "
+                    "when daylight saving ends: give --timezone, such as Europe/Zurich, or UTC"
                 )
         ahead = night & (steps > HOUR) & (steps <= HOUR + 1.5 * usual)
         for row in np.flatnonzero(ahead & (local // HOUR == before // HOUR + 2)):
             if to_datetime(local[row]).month in (3, 4, 9, 10):
                 self._context.note(
-                    f"The clock jumps from {_show(before[row])} to {_show(local[row])}. It was read "
-                    "as a gap. If daylight saving began, give --timezone."
+                    f"The clock jumps from {_show(before[row])} to {_show(local[row])}. It was "
+                    "read as a gap. If daylight saving began, give --timezone."
                 )
 
 

@@ -44,6 +44,10 @@ class _Shape:
     """The places that hold values, and of which kinds."""
     rows: list[list[str]]
 
+    def begins(self, cells: list[str], line: str) -> bool:
+        """Whether a row at least starts as data does."""
+        return bool(cells) and kind(cells[0]) in self.valued.get(0, ()) and not is_comment(line)
+
     def fits(self, cells: list[str]) -> bool:
         if not self.filled <= len(cells) or len(trimmed(cells)) > self.width + 1:
             return False
@@ -80,8 +84,9 @@ def find_layout(
     given = _names(rows, place, shape) if place >= 0 else [""] * shape.filled
     if place < 0:
         context.note("No line names the columns, so they are numbered. --header-line sets one.")
-    cut = [n for n in range(place + 1, skip) if place >= 0 and re.match(r"[-\d]", lines[n])]
-    context.drop("that do not fit the columns", [n + 1 for n in cut if any(map(is_value, rows[n]))])
+    if place >= 0:
+        cut = [n + 1 for n in range(place + 1, skip) if shape.begins(rows[n], lines[n])]
+        context.drop("that do not fit the columns", cut)
     cells = (cell for row in shape.rows for cell in row)
     mark = options.decimal or decimal_mark(cells) or _mark_by_custom(delimiter, shape, context)
     units = _units(rows[place + 1 :], shape) if place >= 0 else {}
@@ -195,7 +200,9 @@ def _names_row(rows: list[list[str]], lines: list[str], shape: _Shape, delimiter
         cells = trimmed(rows[place])
         loose = is_comment(lines[place]) or delimiter == " "
         setting = shape.width <= 2 and re.search(r"[:=]\s*[\d\w]", lines[place]) and loose
-        if not _is_full(rows[place], shape) or (loose and len(cells) > shape.width) or setting:
+        apart = any(any(row) and not _is_units(row) for row in rows[place + 1 : place + 3])
+        wide = len(cells) > shape.width and (loose or apart)
+        if not _is_full(rows[place], shape) or wide or setting:
             return False
         if len(cells) > 1 and all(map(is_value, cells[1:])):  # Numbered sensors, or a setting.
             return not cells[0] or not is_word(cells[0]) or names.time_likeness(cells[0]) > 0

@@ -10,7 +10,8 @@ _NUMBER = (
     r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,2})?)[\s,;\"]*(\w*)"
 )
 _RATE = re.compile(
-    rf"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|^\W*rate|\bfs|abtastrate|messrate)(?:_hz)?{_NUMBER}",
+    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|^\W*rate|\bfs|abtastrate|messrate)"
+    rf"(?:_hz)?{_NUMBER}",
     re.IGNORECASE,
 )
 _INTERVAL = re.compile(
