@@ -3,12 +3,14 @@
 import json
 import re
 from dataclasses import replace
+from typing import Any
 
 from shm_ops.stores.base import Series, SeriesInfo
-from shm_ops.stores.influx.failures import RefusedError
+from shm_ops.stores.influx.failures import RefusedError, TooWideError
 from shm_ops.stores.influx.http import Connection
-from shm_ops.stores.influx.influxql import field, identifier, source
+from shm_ops.stores.influx.influxql import field, identifier, qualified, source
 from shm_ops.stores.influx.reading import query
+from shm_ops.stores.influx.replies import Table
 from shm_ops.stores.packing import MAGIC
 from shm_ops.times import DAY, EARLIEST, LATEST, now, parse_duration
 
@@ -23,7 +25,7 @@ def version(connection: Connection) -> str:
         raise RefusedError("it does not answer as InfluxDB does: check the URL") from None
 
 
-def _rows(connection: Connection, database: str | None, statement: str) -> list[dict[str, object]]:
+def _rows(connection: Connection, database: str | None, statement: str) -> list[dict[str, Any]]:
     return [
         dict(zip(table["columns"], row, strict=True))
         for table in query(connection, database, statement)
@@ -31,7 +33,7 @@ def _rows(connection: Connection, database: str | None, statement: str) -> list[
     ]
 
 
-def _policies(connection: Connection, database: str) -> list[dict[str, object]]:
+def _policies(connection: Connection, database: str) -> list[dict[str, Any]]:
     return _rows(connection, database, f"SHOW RETENTION POLICIES ON {identifier(database)}")
 
 
@@ -74,7 +76,7 @@ def ensure_database(connection: Connection, database: str, org: str | None) -> N
             ) from None
 
 
-def _databases(connection: Connection, database: str) -> list[dict[str, object]]:
+def _databases(connection: Connection, database: str) -> list[dict[str, Any]]:
     try:
         return _rows(connection, None, "SHOW DATABASES")
     except RefusedError:
@@ -114,27 +116,24 @@ def _policy_names(connection: Connection, database: str) -> list[str | None]:
 
 
 def _series_of(connection: Connection, measurement: Series) -> list[SeriesInfo]:
-    table = identifier(measurement.measurement)
-    if measurement.retention_policy:
-        table = f"{identifier(measurement.retention_policy)}.{table}"
-    keys = _rows(connection, measurement.database, f"SHOW FIELD KEYS FROM {table}")
+    keys = _rows(connection, measurement.database, f"SHOW FIELD KEYS FROM {qualified(measurement)}")
     names = sorted({str(key["fieldKey"]) for key in keys if key["fieldType"] != "boolean"})
     if not names:
         return []
     selected = ", ".join(f"last({field(name)}) AS f{i}" for i, name in enumerate(names))
 
-    def last_values(start: int) -> list[dict[str, object]]:
+    def last_values(start: int) -> list[dict[str, Any]]:
         statement = f"SELECT {selected} {source(measurement, start, LATEST)} GROUP BY *"
         return query(connection, measurement.database, statement)
 
     try:
         tables = last_values(EARLIEST)
-    except RefusedError:  # InfluxDB 3 Core refuses a query over more than about three days
+    except TooWideError:
         tables = last_values(now() - 2 * DAY)
     return [info for table in tables for info in _infos(measurement, names, table)]
 
 
-def _infos(measurement: Series, names: list[str], table: dict) -> list[SeriesInfo]:
+def _infos(measurement: Series, names: list[str], table: Table) -> list[SeriesInfo]:
     series = replace(measurement, tags={k: v for k, v in table.get("tags", {}).items() if v})
     values = [pair for row in table["values"] for pair in zip(names, row[1:], strict=True)]
     plain = tuple(name for name, value in values if isinstance(value, int | float))

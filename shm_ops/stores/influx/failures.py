@@ -28,8 +28,7 @@ _LASTING = {
     "keeps its first type",
     r"beyond retention|outside retention": "these points are older than the database keeps data, "
     "so lengthen its retention",
-    r"max-[a-z-]+ limit ex|max-series-per|file limit|parquet files": "raise that limit on the "
-    "server, or read a shorter range",
+    r"max-[a-z-]+ limit ex|max-series-per": "raise that limit on the server",
     r"unable to parse|error parsing|invalid tag|invalid field|not implemented|undefined function": (
         "the server does not accept this request"
     ),
@@ -48,8 +47,14 @@ class RefusedError(Exception):
     """One attempt failed in a way that every other would."""
 
 
+class TooWideError(StoreRejectedError):
+    """InfluxDB 3 Core refuses a query over more than 432 files, which is about three days."""
+
+
 def from_message(message: str) -> Exception:
     """Judge an error that arrived inside a 200."""
+    if "file limit" in message:
+        return TooWideError(f"InfluxDB refused a query: {message[:200]}: raise --query-file-limit")
     for pattern, advice in _LASTING.items():
         if re.search(pattern, message, re.IGNORECASE):
             return RefusedError(f"{message[:300]}: {advice}")
@@ -63,7 +68,7 @@ def from_status(status: int, body: str, retry_after: str | None) -> Exception:
     if status == 403:
         return RefusedError(f"{message[:300]}: {_RIGHTS}")
     judged = from_message(message)
-    if isinstance(judged, RefusedError) and status != 429:
+    if not isinstance(judged, TransientError) and status != 429:
         return judged
     if status in (0, 408, 429) or status >= 500 or "partial write" in message:
         return TransientError(message[:300], _seconds(retry_after))

@@ -21,13 +21,15 @@ def field(name: str) -> str:
     return f"{identifier(name)}::field"
 
 
+def qualified(series: Series) -> str:
+    """The measurement, within its retention policy if it names one."""
+    return ".".join(map(identifier, filter(None, (series.retention_policy, series.measurement))))
+
+
 def source(series: Series, start: int, stop: int) -> str:
     """The FROM and WHERE clauses for a series in ``[start, stop)``."""
-    table = identifier(series.measurement)
-    if series.retention_policy:
-        table = f"{identifier(series.retention_policy)}.{table}"
     terms = [f"{identifier(key)}::tag = {literal(value)}" for key, value in series.tags.items()]
     if start >= stop:
         start, stop = 1, 1
     terms.append(f"time >= {max(start, EARLIEST)} AND time <= {min(stop - 1, LATEST)}")
-    return f"FROM {table} WHERE {' AND '.join(terms)}"
+    return f"FROM {qualified(series)} WHERE {' AND '.join(terms)}"

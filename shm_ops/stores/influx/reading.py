@@ -25,8 +25,10 @@ class Counted(NamedTuple):
         return {key: value for key, value in self.exact.tags.items() if value}
 
 
-def _send(connection: Connection, database: str | None, statement: str, accept: str) -> bytes:
-    parameters = {"q": statement, "epoch": "ns", "chunked": "true"}
+def _send(
+    connection: Connection, database: str | None, statement: str, accept: str, chunked: bool = True
+) -> bytes:
+    parameters = {"q": statement, "epoch": "ns", "chunked": "true" if chunked else "false"}
     if database:
         parameters["db"] = database
     reads = statement.lstrip()[:4].upper() in ("SELE", "SHOW") and len(statement) < 60_000
@@ -35,7 +37,10 @@ def _send(connection: Connection, database: str | None, statement: str, accept: 
 
 
 def query(connection: Connection, database: str | None, statement: str) -> list[Table]:
-    return parse_json(_send(connection, database, statement, JSON))
+    body = _send(connection, database, statement, JSON)
+    if not body.strip():  # InfluxDB 3 sends no chunk for no rows: make it say so
+        body = _send(connection, database, statement, JSON, chunked=False)
+    return parse_json(body)
 
 
 def counts(

@@ -85,5 +85,7 @@ def _read_csv(body: bytes, width: int, text: bool) -> pa.Table:
             column_names=["name", "tags", *types],
         ),
         csv.ParseOptions(),
-        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""]),
+        csv.ConvertOptions(
+            column_types=types, include_columns=list(types), null_values=["", "null"]
+        ),
     )

@@ -1,18 +1,20 @@
 """The store protocol on an InfluxDB server, each step under bounded retries."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 from shm_ops.stores.base import Record, Series, SeriesInfo
 from shm_ops.stores.checks import check_name, describe
-from shm_ops.stores.columns import Column, Tags, align
+from shm_ops.stores.columns import Column, Tags, align, concatenate
 from shm_ops.stores.common import BaseStore
 from shm_ops.stores.influx import catalog, lines, reading
-from shm_ops.stores.influx.failures import TransientError
+from shm_ops.stores.influx.failures import TooWideError, TransientError
 from shm_ops.stores.influx.http import Connection
+from shm_ops.stores.influx.reading import Counted
+from shm_ops.times import MINUTE
 
 T = TypeVar("T")
 
@@ -69,22 +71,34 @@ class InfluxStore(BaseStore):
         self._try(what, catalog.ensure_database, database, self._org)
 
     def texts(self, series: Series, name: str, start: int, stop: int) -> list[tuple[Tags, Column]]:
-        found = self._read(reading.columns, series, [name], start, stop)
-        return [(tags, columns[name]) for tags, columns in found]
+        parts = defaultdict(list)
+        for tags, columns in self._numbers(series, [name], start, stop):
+            parts[tuple(sorted(tags.items()))].append(columns[name])
+        return [(dict(tags), concatenate(columns)) for tags, columns in parts.items()]
 
     def edge(self, series: Series, name: str, start: int, stop: int, last: bool) -> int | None:
-        return self._read(reading.edge, series, name, start, stop, last)
+        attempt = partial(reading.edge, name=name, last=last)
+        times = self._parts(attempt, series, start, stop, reverse=last)
+        return next((time for time in times if time is not None), None)
 
     def _numbers(
         self, series: Series, names: Sequence[str], start: int, stop: int
     ) -> list[tuple[Tags, dict[str, Column]]]:
-        return self._read(reading.columns, series, names, start, stop)
+        return [*chain(*self._parts(partial(reading.columns, names=names), series, start, stop))]
 
     def _records(self, series: Series, start: int, stop: int) -> list[Record]:
-        return self._read(reading.records, series, start, stop)
+        return [*chain(*self._parts(reading.records, series, start, stop))]
 
     def _count(self, series: Series, name: str, start: int, stop: int) -> int:
-        found = self._read(reading.counts, series, [name], start, stop)
+        def attempt(connection: Connection, **where: Any) -> tuple[list[Counted], int, int]:
+            return reading.counts(connection, names=[name], **where), where["start"], where["stop"]
+
+        parts = self._parts(attempt, series, start, stop)
+        return sum(self._distinct(series, name, *part) for part in parts)
+
+    def _distinct(
+        self, series: Series, name: str, found: list[Counted], start: int, stop: int
+    ) -> int:
         total = sum(counted.counts[0] for counted in found)
         if len(found) <= 1:
             return total
@@ -114,8 +128,27 @@ class InfluxStore(BaseStore):
         for body in bodies:
             self._try(f"write to the database {database!r}", _post, parameters, body)
 
-    def _read(self, attempt: Callable[..., T], series: Series, *arguments: Any) -> T:
-        return self._try(f"read {describe(series)}", attempt, series, *arguments)
+    def _parts(
+        self,
+        attempt: Callable[..., T],
+        series: Series,
+        start: int,
+        stop: int,
+        reverse: bool = False,
+    ) -> Iterator[T]:
+        """The answer for a range, or for its parts in time order if it is too wide to query."""
+        try:
+            bound = partial(attempt, series=series, start=start, stop=stop)
+            answer = self._try(f"read {describe(series)}", bound)
+        except TooWideError:
+            if stop - start < MINUTE:
+                raise
+        else:
+            yield answer
+            return
+        middle = (start + stop) // 2
+        for low, high in [(start, middle), (middle, stop)][:: -1 if reverse else 1]:
+            yield from self._parts(attempt, series, low, high, reverse)
 
     def _try(self, what: str, attempt: Callable[..., T], *arguments: Any) -> T:
         return self._connection.retrying(what, partial(attempt, self._connection, *arguments))
