@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from shm_ops.cli import actions, analyze, inspect, monitoring, results, setup
+from shm_ops.cli import actions, analyze, demo, inspect, monitoring, results, setup
 from shm_ops.errors import InputError, ShmOpsError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _PANELS = {
-    "Try it": (inspect.inspect, analyze.analyze),
+    "Try it": (demo.demo, inspect.inspect, analyze.analyze),
     "Set up": (setup.init, setup.doctor, setup.schema),
     "Monitor": (monitoring.ingest, monitoring.baseline, monitoring.run),
     "See results": (results.status, results.report, results.export),

@@ -1,6 +1,7 @@
 """Three simulated bridges: one stays healthy, one is damaged, one loses a sensor.
 
-Each logger records one minute in every two hours. All dates count back from the last night.
+Each logger records one minute in every two hours. The weather and traffic are those of a fixed
+stretch of spring, moved in time to end at the last night, so the demo is the same on any day.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,7 +18,7 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.faults import inject_fault
 from shm_ops.status import Fault
 from shm_ops.stores.base import Frame, Store
-from shm_ops.times import DAY, HOUR, MINUTE, format_time
+from shm_ops.times import DAY, HOUR, MINUTE, format_time, parse_time
 
 RATE_HZ = 50.0
 _RECORD_S = 60
@@ -69,6 +70,8 @@ SITES = (
 class Demo:
     last_night: int
     seed: int = 0
+    weather: int = parse_time("2025-05-28T02:00:00Z")
+    """The simulator's date at the last night. Two weeks of baseline do not cover a first frost."""
 
     @classmethod
     def ending_now(cls, seed: int = 0) -> "Demo":
@@ -122,7 +125,7 @@ class Demo:
             structure, bridge = portfolio.structure(site.id), self._bridge(site)
             [thermometer] = structure.covariates
             ticks = np.arange(self.start, stop, 30 * MINUTE)
-            readings = {thermometer.field: bridge.temperature(ticks).round(1)}
+            readings = {thermometer.field: bridge.temperature(ticks - self._shift).round(1)}
             store.write(thermometer.series, Frame(ticks, readings))
             for done, day in enumerate(days, 1):
                 self._record(
@@ -130,6 +133,10 @@ class Demo:
                 )
                 if progress:
                     progress((index + done / len(days)) / len(SITES))
+
+    @property
+    def _shift(self) -> int:
+        return self.last_night - self.weather
 
     def _bridge(self, site: Site) -> Bridge:
         return Bridge(site.spans, rate_hz=RATE_HZ, seed=self.seed * len(SITES) + SITES.index(site))
@@ -154,11 +161,12 @@ class Demo:
         parts: dict[str, list[Any]] = {sensor.id: [] for sensor in structure.sensors}
         for start in starts:
             troubled = start >= self.trouble_time
-            ticks, channels = bridge.record(start, _RECORD_S, site.damage if troubled else None)
+            damage = site.damage if troubled else None
+            ticks, channels = bridge.record(start - self._shift, _RECORD_S, damage)
             for name, samples in channels.items():
                 broken = troubled and site.fault and site.fault[0] == name
                 fault = site.fault[1] if site.fault and broken else Fault.NONE
                 parts[name].append(inject_fault(fault, ticks, samples, rng))
         for sensor in structure.sensors:
             ticks, samples = map(np.concatenate, zip(*parts[sensor.id], strict=True))
-            store.write(sensor.series, Frame(ticks, {sensor.fields[0]: samples}))
+            store.write(sensor.series, Frame(ticks + self._shift, {sensor.fields[0]: samples}))
