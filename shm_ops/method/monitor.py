@@ -73,6 +73,11 @@ def fit_sensor(detector: Detector[Model, Any, Any], rows: FeatureRows) -> Sensor
     except BaselineError as error:
         if faulty.mean() > 0.5:
             raise FaultyBaselineError(_commonest(screened)) from error
+        if len(usable) < 0.9 * len(rows):
+            raise BaselineError(
+                f"{error} ({faulty.sum():,} of its {len(rows):,} windows looked faulty, and "
+                f"{screened.lulls.sum():,} held no vibration)"
+            ) from error
         raise
     return SensorBaseline(
         model=model,

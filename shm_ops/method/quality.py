@@ -130,4 +130,4 @@ def _spike(kinks: Singles) -> Floats:
     for side in (peak - _SPIKE_NEIGHBOURS, peak + _SPIKE_NEIGHBOURS):
         around = np.sort(kinks[rows, side % (kinks.shape[1] - 2)], axis=1)
         scale = np.maximum(scale, 1.48 * around[:, len(_SPIKE_NEIGHBOURS) // 2])
-    return kinks[rows, peak][:, 0] / scale
+    return kinks[rows, peak][:, 0] / np.where(scale > 0, scale, 1)

@@ -140,6 +140,34 @@ def test_the_frequencies_of_z24_show_no_fault(shared):
     assert scored.usable.mean() > 0.98
 
 
+ODD_SIGNALS = {
+    "row numbers": lambda n: np.arange(n) * 1.0,
+    "toggle": lambda n: np.arange(n) % 2 * 1.0,
+    "sine": lambda n: np.sin(0.3 * np.arange(n)),
+    "staircase": lambda n: np.arange(n) // 1000 * 1.0,
+    "one blip": lambda n: (np.arange(n) == 77) * 1.0,
+    "overflowing": lambda n: np.random.default_rng(0).normal(size=n) * 1e200,
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ODD_SIGNALS)
+def test_a_channel_that_is_no_vibration_is_a_fault_from_the_start_or_later(name):
+    odd = ODD_SIGNALS[name](60 * LENGTH)
+    with pytest.raises(FaultyBaselineError):
+        fit_sensor(Counter(), rows_of(odd))
+    _, scored = monitored(rows_of(np.concatenate([vibration(60), odd])), 60)
+    assert not scored.usable.any()
+    assert scored.faults[-1] != Fault.NONE
+
+
+def test_a_baseline_that_faults_left_too_short_says_so():
+    values = gaussian(24)
+    values[::4] = np.nan
+    with pytest.raises(BaselineError, match=r"too short \(\d+ of its 24 windows looked faulty"):
+        fit_sensor(Counter(), hourly(values))
+
+
 def test_windows_that_give_no_feature_end_in_a_fault():
     rows = rows_of(vibration(130))
     rows.values[100:] = np.nan

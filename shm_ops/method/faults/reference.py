@@ -16,9 +16,13 @@ _RATE_TOLERANCE = (0.005, 0.02)
 _CLIPPED = 0.005
 _SPIKE = (6.0, 20.0)
 _COLOURLESS = 0.3
-FEATURELESS = 0.1
+FEATURELESS = 0.12
 RESONANT = 1.0
 """Colours: below the first a baseline is white noise, above the second it shows modes."""
+_LIVELY = 0.9
+"""The quantile of colour that stands for a window with traffic, even on a quiet road."""
+_COARSE_REPEATS = (0.5, 0.8)
+"""Repeats in quiet windows that show a coarse converter, and at which it shows no vibration."""
 _LOPSIDED = 0.2
 _FAINT = float(np.log(5))
 _NEVER = 2**52
@@ -40,8 +44,11 @@ class FaultyBaselineError(BaselineError):
 class Lull:
     """Spells in which a healthy structure's vibration sinks under the sensor's own noise."""
 
+    colour: float
     log_rms: tuple[float, float]
-    """The levels at which a window with no vibration may be one."""
+    """A window with less colour, at a level between these, may be part of one."""
+    repeats: float
+    """So may a window with more repeats, if the converter is too coarse to show the noise."""
     longest: int
     """How long one may last, in nanoseconds."""
 
@@ -54,7 +61,7 @@ class FaultReference:
     """For those, how many rows running each feature may repeat its value."""
     lull: Lull | None = None
     colour: float | None = None
-    """The baseline's median colour."""
+    """The colour of the baseline's livelier windows."""
     span: int = verdict.WIDEST_SPAN
     """Suspect windows make a fault when they fall within this many."""
 
@@ -67,7 +74,6 @@ def learn(rows: FeatureRows) -> FaultReference:
     if len(live) < max(2, len(rows) // 10):
         raise FaultyBaselineError(Fault.FLAT)
     metrics = live.metrics
-    colour = float(np.median(metrics["colour"]))
     if _is_rectified_noise(live):
         raise FaultyBaselineError(Fault.NOISE_ONLY)
     rate = float(np.median(metrics["rate_ratio"]))
@@ -75,7 +81,7 @@ def learn(rows: FeatureRows) -> FaultReference:
         raise FaultyBaselineError(Fault.WRONG_RATE)
     if drift.is_restless(live):
         raise FaultyBaselineError(Fault.DRIFTING)
-    lively = _quantile(metrics["colour"], 0.75)
+    lively = _quantile(metrics["colour"], _LIVELY)
     rate_scatter = _quantile(np.abs(metrics["rate_ratio"] - rate), 0.75)
     limits = SignalLimits(
         repeats=2 * _quantile(metrics["repeats"], 0.75) + 0.1,
@@ -89,7 +95,7 @@ def learn(rows: FeatureRows) -> FaultReference:
         rate_tolerance=max(_RATE_TOLERANCE[0], 5 * rate_scatter),
         drift=drift.learn(live),
     )
-    return FaultReference(limits, np.zeros(0, dtype=np.int64), _lull(live, limits), colour)
+    return FaultReference(limits, np.zeros(0, dtype=np.int64), _lull(rows, live, limits), lively)
 
 
 def _is_rectified_noise(rows: FeatureRows) -> bool:
@@ -109,7 +115,7 @@ def _colour_limit(lively: float) -> float:
     """Damage can take much of a weak colour away, so there only its total loss counts."""
     if lively < FEATURELESS:
         return 0.0
-    return min(_COLOURLESS, 0.15 * lively * min(1.0, lively**0.5))
+    return min(_COLOURLESS, 0.12 * lively * min(1.0, lively**0.5))
 
 
 def _spike_limit(scores: Floats) -> float:
@@ -119,19 +125,21 @@ def _spike_limit(scores: Floats) -> float:
     return float(np.clip(1.3 * np.quantile(ordinary, 0.99), *_SPIKE))
 
 
-def _lull(rows: FeatureRows, limits: SignalLimits) -> Lull | None:
+def _lull(rows: FeatureRows, live: FeatureRows, limits: SignalLimits) -> Lull | None:
     """Allow for lulls where the baseline shows the vibration fading as its level falls."""
-    level, colour = rows.metrics["log_rms"], rows.metrics["colour"]
+    level, colour = live.metrics["log_rms"], live.metrics["colour"]
     quietest = level <= np.quantile(level, 0.05)
-    if np.median(colour[quietest]) > 0.5 * np.quantile(colour, 0.75):
+    if np.median(colour[quietest]) > 0.5 * np.quantile(colour, _LIVELY):
         return None
     floor = float(np.median(level[quietest]))
-    still = colour < limits.colour
+    coarse = _quantile(live.metrics["repeats"][quietest], 0.5) > _COARSE_REPEATS[0]
+    repeats = _COARSE_REPEATS[1] if coarse else 1.0
+    still = (rows.metrics["colour"] < limits.colour) | (rows.metrics["repeats"] > repeats)
     began = rows.times[np.maximum(verdict.latest(~still), 0)]
     longest = int((rows.times - began).max())
     span = int(rows.times[-1] - rows.times[0])
     allowed = min(max(2 * longest, _NIGHT if span >= _NIGHT else span // 8), 6 * _NIGHT)
-    return Lull((floor - 1.5, floor + 0.3), allowed)
+    return Lull(limits.colour, (floor - 1.5, floor + (2.0 if coarse else 0.5)), repeats, allowed)
 
 
 def _repeat_limits(values: Floats) -> Ints:

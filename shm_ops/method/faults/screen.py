@@ -58,8 +58,7 @@ def screen(
         found = symptoms.of_signal(reference.signal, earlier, state.last_time, rows)
         recent = np.concatenate([earlier, drift.levels(rows)])[-drift.HISTORY :].flatten()
         if reference.lull is not None:
-            lulls, last_lively = _lulls(reference.lull, last_lively, rows, found)
-            found = np.where(lulls, 0, found)
+            found, lulls, last_lively = _lulls(reference.lull, last_lively, rows, found)
     standing, faults = verdict.advance(state.standing, found, reference.span)
     withheld = (found != 0) | (faults != 0) | verdict.wary(state.standing, found, reference.span)
     state = ScreenState(standing, int(rows.times[-1]), last_lively, recent, repeats)
@@ -68,11 +67,15 @@ def screen(
 
 def _lulls(
     lull: Lull, last_lively: int | None, rows: FeatureRows, found: Ints
-) -> tuple[Bools, int]:
-    """Which windows are at the noise floor, and have not yet been there for too long."""
+) -> tuple[Ints, Bools, int]:
+    """Excuse windows at the noise floor, until they have been there for too long."""
     level = rows.metrics["log_rms"]
-    still = (found == Fault.NOISE_ONLY) & (level >= lull.log_rms[0]) & (level <= lull.log_rms[1])
-    lively = verdict.latest(found == 0)
+    white = (found == Fault.NOISE_ONLY) | (rows.metrics["colour"] < lull.colour)
+    still = white & (level >= lull.log_rms[0]) & (level <= lull.log_rms[1])
+    still |= rows.metrics["repeats"] > lull.repeats
+    lively = verdict.latest((found == 0) & ~still)
     before = rows.times[0] if last_lively is None else last_lively
     since = np.where(lively >= 0, rows.times[lively], before)
-    return still & (rows.times - since <= lull.longest), int(since[-1])
+    lulls = still & (rows.times - since <= lull.longest)
+    found = np.where(still & (found == 0), Fault.FLAT, found)
+    return np.where(lulls, 0, found), lulls, int(since[-1])

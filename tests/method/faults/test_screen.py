@@ -161,18 +161,19 @@ def test_plain_ar_signals_are_no_fault_however_white(before, after):
     assert scored.usable.mean() > 0.9
 
 
-def days_and_nights(days, detached_from=None):
+def days_and_nights(days, detached_from=None, step=1e-9):
     """A window every ten minutes. For six hours a night, only the sensor's noise is left."""
     hour = np.arange(days * 144) / 6
     traffic = np.where(hour % 24 < 6, 0.002, 1.0) * (hour < (detached_from or np.inf))
     signal = vibration(len(hour), noise=0) * np.repeat(traffic, LENGTH)
     signal += 0.05 * np.random.default_rng(1).normal(size=len(signal))
     times = (np.arange(len(hour))[:, None] * 10 * MINUTE + clock(LENGTH)).ravel()
-    return rows_of(signal, times=times)
+    return rows_of(np.rint(signal / step), times=times)
 
 
-def test_quiet_nights_are_neither_faults_nor_evidence():
-    baseline, scored = monitored(days_and_nights(6), 3 * 144)
+@pytest.mark.parametrize("step", [1e-9, 0.05, 0.15, 0.22])
+def test_quiet_nights_are_neither_faults_nor_evidence(step):
+    baseline, scored = monitored(days_and_nights(6, step=step), 3 * 144)
     assert not scored.faults.any()
     assert scored.usable.mean() == pytest.approx(0.75, abs=0.01)
     assert "quiet" in [finding.code for finding in baseline.findings]
