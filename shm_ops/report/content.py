@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from shm_ops.config import Structure
 from shm_ops.errors import StateError, StoreError
-from shm_ops.pipeline import Workspace
+from shm_ops.pipeline import Assessment, Workspace
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.log import Action
 from shm_ops.report.baseline import Capability, capability
@@ -16,7 +16,7 @@ from shm_ops.report.posterior import PosteriorChart, draw_posterior
 from shm_ops.report.spectra import Comparison, compare_spectra
 from shm_ops.report.verdict import Verdict, read_verdict
 from shm_ops.status import Status
-from shm_ops.times import now
+from shm_ops.times import DAY, format_duration, now
 
 MOST_DETAILED = 12
 """A larger portfolio details only structures that need attention, and no more than this."""
@@ -64,6 +64,11 @@ class Report:
     @property
     def needing_attention(self) -> int:
         return sum(row.verdict.needs_attention for row in self.rows)
+
+    def age(self, assessment: Assessment) -> str:
+        """How old the checked data is, if older than nightly checks explain."""
+        age = 0 if assessment.data_time is None else self.time - assessment.data_time
+        return format_duration(age) if self.managed and age >= 2 * DAY else ""
 
 
 def gather(workspace: Workspace, structures: Sequence[Structure]) -> Report:

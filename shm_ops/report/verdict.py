@@ -8,7 +8,6 @@ from shm_ops.config import Structure
 from shm_ops.errors import StateError
 from shm_ops.method.detectors.base import Thresholds
 from shm_ops.pipeline import Assessment, SensorAssessment, Workspace, current_status
-from shm_ops.pipeline.check import OVERDUE_AFTER
 from shm_ops.pipeline.verdict import members_of
 from shm_ops.status import Status
 
@@ -67,7 +66,7 @@ class Verdict:
             return "The status cannot be read: an alarm may be hidden"
         if self.overdue and not self.changed:
             return "The check is overdue: the condition cannot be confirmed"
-        if self.assessment.checked_time is None and not self.changed:
+        if self.assessment.data_time is None and not self.changed:
             return "Not checked yet"
         return _HEADLINES[self.status]
 
@@ -104,7 +103,7 @@ class Verdict:
         return steps
 
     def _for_the_monitoring(self) -> list[Step]:
-        if self.overdue or self.assessment.checked_time is None:
+        if self.overdue or self.assessment.data_time is None:
             return [Step("Run the check, and see that its schedule is on.", self._command("run"))]
         sensors, steps = self.assessment.sensors, []
         if self.assessment.failed:
@@ -134,9 +133,7 @@ def read_verdict(workspace: Workspace, structure: Structure) -> Verdict:
             *names, Status.NO_DATA, str(error), structure.detector, Thresholds(nan, nan), ""
         )
         return Verdict(structure, _for_each_sensor(structure, assessment, False), readable=False)
-    checked = assessment.checked_time
-    due = None if checked is None else structure.next_check(checked)
-    overdue = due is not None and workspace.clock() >= due + OVERDUE_AFTER
+    overdue = assessment.overdue_time is not None and workspace.clock() >= assessment.overdue_time
     return Verdict(structure, _for_each_sensor(structure, assessment, overdue), overdue)
 
 

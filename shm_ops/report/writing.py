@@ -60,8 +60,8 @@ def _place(
     path = Path(target).expanduser().absolute()
     if path.is_dir() or target.endswith(("/", os.sep)):
         return str(path), default
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not an ordinary file: name a file or folder for the report")
+    if path.exists() and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report would replace {path}: end its name in .html")
     return str(path.parent), path.name
 
 

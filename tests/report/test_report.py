@@ -67,6 +67,12 @@ def test_an_overdue_alarm_stays_an_alarm_and_its_chart_ends_in_a_gap(alarm):
     assert "Healthy" not in text
 
 
+def test_an_old_check_without_a_schedule_shows_its_age(tmp_path):
+    site = site_in("healthy", tmp_path, portfolio_data(schedule=None))
+    site.clock.time += 90 * DAY
+    assert "That is 90 d before this report" in page_of(site).text
+
+
 def test_a_sensor_added_since_the_check_is_not_checked_yet(tmp_path):
     site = site_in("healthy", tmp_path)
     site.data["structures"][0]["sensors"].append({"id": "new"})
@@ -168,6 +174,8 @@ def test_destinations(tmp_path):
         assert "Not checked yet" in file.read()
     with pytest.raises(InputError, match="did you mean 'bridge'"):
         write_report(workspace, ["brige"])
+    with pytest.raises(InputError, match="would replace"):
+        write_report(workspace, None, tmp_path / "portfolio.yaml")
     with pytest.raises(ShmOpsError, match="report was not saved"):
         write_report(workspace, None, tmp_path / "portfolio.yaml" / "r.html")
 
