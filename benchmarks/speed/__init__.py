@@ -1,0 +1,1 @@
+"""Speed, memory and size, each beside its yardstick in one run: ``python -m benchmarks.speed``."""
