@@ -17,7 +17,7 @@ HISTORY = 3 * _LAGS[-1]
 _MARGIN = 2.5
 _SHARE_LIMITS = (0.02, 1.0)
 """Bounds on the movement that counts, as a share of the RMS."""
-_STEADY_SLOPE = 0.1
+_STEADY_SLOPE = 0.2
 _SWAY = 0.6
 """The movement that slow shaking, such as an earthquake, can cause, as a share of its RMS."""
 
@@ -70,11 +70,11 @@ def learn(rows: FeatureRows) -> DriftLimits:
 
 
 def is_restless(rows: FeatureRows) -> bool:
-    """Whether the level moves all the time: by more than the RMS, or by less but all one way."""
+    """Whether the level moves all the time: by more than the RMS, or by less but steadily."""
     jumps, strength, _ = _jumps(rows)
     shares = jumps / strength
-    one_way = abs(np.sign(shares).mean()) > 0.9
-    return bool(np.median(np.abs(shares)) > (_STEADY_SLOPE if one_way else _SHARE_LIMITS[1]))
+    steady = len(shares) > 8 and np.mean(shares[1:] * shares[:-1] > 0) > 0.9
+    return bool(np.median(np.abs(shares)) > (_STEADY_SLOPE if steady else _SHARE_LIMITS[1]))
 
 
 def drifting(

@@ -34,6 +34,7 @@ FAULTS = {
     "dense spikes": (Fault.SPIKING, lambda x, rng: spikes(x, rng, every=40)),
     "huge spikes": (Fault.SPIKING, lambda x, rng: spikes(x, rng, size=1e6)),
     "ramp": (Fault.DRIFTING, lambda x, rng: x + np.arange(len(x)) / LENGTH),
+    "swing": (Fault.DRIFTING, lambda x, rng: x + 8 * np.sin(np.arange(len(x)) / LENGTH / 10)),
     "random walk": (Fault.DRIFTING, lambda x, rng: x + 0.1 * rng.normal(size=len(x)).cumsum()),
     "loud noise": (Fault.NOISE_ONLY, lambda x, rng: rng.normal(size=len(x))),
     "faint noise": (Fault.NOISE_ONLY, lambda x, rng: 0.05 * rng.normal(size=len(x))),
@@ -72,7 +73,7 @@ def test_a_fault_in_part_of_the_baseline_is_left_out_and_not_learned(name):
     assert scored.faults[-1] == FAULTS[name][0]
 
 
-@pytest.mark.parametrize("name", ["stuck", "clipped hard", "huge spikes", "ramp"])
+@pytest.mark.parametrize("name", ["stuck", "clipped hard", "huge spikes", "ramp", "swing"])
 def test_a_sensor_faulty_through_its_baseline_is_refused(name):
     with pytest.raises(FaultyBaselineError) as caught:
         fit_sensor(Counter(), rows_of(with_fault(name, 0, 100, 100)))
