@@ -34,7 +34,7 @@ class Source:
     """One file, unpacked."""
 
     name: str
-    stream: io.BufferedReader
+    stream: "io.BufferedReader[Any]"
 
     @property
     def head(self) -> bytes:
@@ -207,7 +207,7 @@ class Unpacker:
 
     def _zip(self, source: Source, depth: int) -> Iterator[Source]:
         with source.seekable() as file, zipfile.ZipFile(file) as archive:
-            members = [member for member in archive.infolist() if not member.is_dir()]
+            members = [member for member in archive.infolist() if member.filename[-1:] != "/"]
             _check_count(len(members))
             check_expansion(sum(member.file_size for member in members), file.seek(0, os.SEEK_END))
             if "xl/workbook.xml" in archive.namelist():

@@ -101,7 +101,10 @@ def summarize(
         format=reading.format,
         rows=main.rows,
         rate_hz=rate,
-        details=[tallies[n].channel(n, reading.units.get(n), timed) for n in reading.channels],
+        details=[
+            tallies.get(name, _Tally()).channel(name, reading.units.get(name), timed)
+            for name in reading.channels
+        ],
         absolute=absolute and timed,
         start=min(int(t.runs[:, 0].min()) for t in tallies.values()) if timed else None,
         end=max(int(t.runs[:, 1].max()) for t in tallies.values()) if timed else None,

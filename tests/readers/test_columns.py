@@ -55,7 +55,7 @@ def test_an_unnamed_drift_that_does_not_fit_the_rate_is_a_channel(tmp_path):
 def test_choosing_columns(tmp_path):
     path = save(tmp_path, csv())
     assert load(path, columns=("b",)).channels == ["b"]
-    with pytest.raises(InputError, match="no channel 'c'. Choose --columns from: a, b"):
+    with pytest.raises(InputError, match=r"no channel 'c'\. Choose --columns from: a, b"):
         load(path, columns=("b", "c"))
 
 

@@ -33,13 +33,9 @@ class _TimeBase:
 
 def layout(lines: list[str], context: Context) -> Layout:
     """The names follow a few settings in capitals, and the units follow the names."""
-    settings = [n for n, line in enumerate(lines[:12]) if re.match(r"[A-Z]+: *\d", line)]
-    below = range(max(settings, default=len(lines)) + 1, len(lines))
-    top = next((n for n in below if re.search(r"\w", lines[n])), None)
-    found = find_layout(lines, context, None if top is None else top + 1)
-    units = found.header.units
-    if top is not None and found.skip > top + 1:
-        units = dict(enumerate(split(lines[top + 1], found.delimiter)))
+    settings = [n for n, line in enumerate(lines[:20], 1) if re.match(r'"?[A-Z]+: *\d', line)]
+    found = find_layout(lines, context, max(settings) + 1 if settings else None)
+    units = dict(enumerate(found.below_names())) if settings else found.header.units
     return replace(found, header=replace(found.header, units=units), ragged=True)
 
 

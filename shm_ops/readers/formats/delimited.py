@@ -1,5 +1,6 @@
 """Delimited text, and the loggers that only add a known header to it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,6 +15,9 @@ from shm_ops.readers.text.cells import split
 from shm_ops.readers.text.decode import Piece, pieces
 from shm_ops.readers.text.layout import HEAD_LINES, Layout, find_layout
 
+_TITLE_LINES = 10
+"""Someone may have typed so many lines above a format's own first line."""
+
 
 def read(source: Source, context: Context) -> Iterator[Block]:
     return read_pieces(pieces(source.stream, context), context)
@@ -25,18 +29,17 @@ def read_pieces(text: Iterator[Piece], context: Context, sheet: bool = False) ->
     if first is None:
         raise NotDataError("it is empty")
     lines = first.head(HEAD_LINES)
-    opening = next((line for line in lines if line.strip()), "").lstrip('" ')
-    if opening.startswith("LabVIEW Measurement"):
+    if _marked(lines, "LabVIEW Measurement") is not None:
         return lvm.read(chain([first], text), lines, context)
-    if influx.recognises(lines):
-        return influx.read(chain([first], text), context)
+    if separator := influx.delimiter_of(lines[:_TITLE_LINES]):
+        return influx.read(chain([first], text), separator, context)
     delimiter = "\t" if sheet else None
-    if opening.startswith("HBM_CATMAN"):
+    if _marked(lines, "HBM_CATMAN") is not None:
         kind, layout = "catman text", catman.layout(lines, context)
-    elif opening.startswith("TOA5"):
-        kind, layout = "Campbell TOA5", _toa5(lines, context, delimiter)
-    elif any(line.startswith("DATA_START") for line in lines):
-        kind, layout = "SensorConnect CSV", _sensorconnect(lines, context, delimiter)
+    elif (top := _marked(lines, r"TOA5\W")) is not None:
+        kind, layout = "Campbell TOA5", _toa5(lines, top, context, delimiter)
+    elif (top := _marked(lines, "DATA_START", HEAD_LINES)) is not None:
+        kind, layout = "SensorConnect CSV", _sensorconnect(lines, top, context, delimiter)
     else:
         kind, layout = "delimited text", find_layout(lines, context, delimiter=delimiter)
     context.found("xlsx" if sheet else kind)
@@ -47,23 +50,27 @@ def read_pieces(text: Iterator[Piece], context: Context, sheet: bool = False) ->
     return _read_rows(layout, rest, context)
 
 
+def _marked(lines: list[str], mark: str, within: int = _TITLE_LINES) -> int | None:
+    """The first line, from 0, that opens with a format's mark."""
+    pattern = re.compile(rf'\s*"?{mark}')
+    return next((place for place, line in enumerate(lines[:within]) if pattern.match(line)), None)
+
+
 def _read_rows(layout: Layout, text: Iterable[Piece], context: Context) -> Iterator[Block]:
     body = Body(layout, context)
     return read_table(layout.header, (partial(body.rows, piece) for piece in text), context)
 
 
-def _toa5(lines: list[str], context: Context, delimiter: str | None) -> Layout:
+def _toa5(lines: list[str], top: int, context: Context, delimiter: str | None) -> Layout:
     """Four lines: the station, names, units, and how each value was processed."""
-    top = next(number for number, line in enumerate(lines) if line.strip())
     layout = find_layout(lines, context, top + 2, delimiter)
-    units = split(lines[top + 2], layout.delimiter) if layout.skip > top + 2 else []
+    units = layout.below_names()
     stated = {place: unit for place, unit in enumerate(units) if unit not in ("TS", "RN")}
     return replace(layout, header=replace(layout.header, units=stated, rate_hz=None))
 
 
-def _sensorconnect(lines: list[str], context: Context, delimiter: str | None) -> Layout:
+def _sensorconnect(lines: list[str], start: int, context: Context, delimiter: str | None) -> Layout:
     """Sections of settings, a table of the channels, and the data after DATA_START."""
-    start = next(number for number, line in enumerate(lines) if line.startswith("DATA_START"))
     layout = find_layout(lines, context, start + 2, delimiter)
     rows = {row[0]: row for row in (split(line, layout.delimiter) for line in lines[:start]) if row}
     fields = rows.get("Channel", [])

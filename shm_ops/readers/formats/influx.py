@@ -15,23 +15,29 @@ from shm_ops.readers.text.cells import split
 from shm_ops.readers.text.decode import Piece
 from shm_ops.readers.text.layout import Layout
 
-_OPENING = re.compile(r'"?#(datatype|group|default|constant)[ ,]|,result,table,')
-_HEADING = re.compile(rb'\n((?:"?#[^\n]*\n)+[^\n]*|,result,table,[^\n]*|,error,reference)')
+_OPENING = re.compile(
+    r'"?#(?:datatype|group|default|constant)\b|[",;\t]+result[",;\t]+table[",;\t]'
+)
+_HEADING = re.compile(
+    rb'\n((?:"?#[^\n]*\n)+[^\n]*|[",;\t]+(?:result[",;\t]+table|error[",;\t]+reference)[^\n]*)'
+)
 _BOOKKEEPING = ("", "result", "table", "_start", "_stop")
 _KEY_TYPES = ("tag", "measurement")
 
 
-def recognises(lines: list[str]) -> bool:
-    return _OPENING.match(next((line for line in lines if line.strip()), "")) is not None
+def delimiter_of(lines: list[str]) -> str | None:
+    """None unless these are the first lines of such a file. A spreadsheet may have saved it."""
+    line = next((line for line in lines if _OPENING.match(line)), None)
+    return None if line is None else max(",;\t", key=line.count)
 
 
-def read(text: Iterable[Piece], context: Context) -> Iterator[Block]:
+def read(text: Iterable[Piece], delimiter: str, context: Context) -> Iterator[Block]:
     context.found("InfluxDB CSV")
     with open_series(context) as series:
         for heading, parts in groupby(_sections(text), key=lambda part: part[0]):
             found = (piece for _, piece in parts)
             first = next(found)
-            layout = _layout(heading.split("\n"), first.head(1)[0])
+            layout = _layout(heading.split("\n"), first.head(1)[0], delimiter)
             if layout is None:
                 for piece in chain([first], found):
                     context.drop("of a field that is not numeric", _lines(piece))
@@ -64,20 +70,20 @@ def _sections(text: Iterable[Piece]) -> Iterator[tuple[str, Piece]]:
             found = match[1].decode()
             line += rows.count(b"\n") + found.count("\n") + 1
             place = match.end() + 1
-            if _OPENING.match(found) or found.endswith(",error,reference"):
+            if any(map(_OPENING.match, found.split("\n"))) or not found.startswith(("#", '"#')):
                 heading = found
             else:  # A comment, and the row after it.
                 place, line = match.end() - len(match[1].rsplit(b"\n", 1)[-1]), line - 1
 
 
-def _layout(heading: list[str], first_row: str) -> Layout | None:
+def _layout(heading: list[str], first_row: str, delimiter: str) -> Layout | None:
     """None for a table whose values are text or true and false."""
-    given = split(heading[-1], ",")
+    given = split(heading[-1], delimiter)
     if given[1:3] == ["error", "reference"]:
         raise InputError(f"the export ends in an error from InfluxDB: {first_row[:200]}")
     notes = {}
     for line in heading[:-1]:
-        cells = split(line, ",")
+        cells = split(line, delimiter)
         name, _, rest = cells[0].partition(" ")
         notes[name] = dict(enumerate([rest, *cells[1:]]))
     types, grouped = notes.get("#datatype", {}), notes.get("#group", {})
@@ -100,5 +106,7 @@ def _layout(heading: list[str], first_row: str) -> Layout | None:
         else name
         for place, name in enumerate(given)
     ]
-    header = Header(given, decimal=".", keys=tuple(keys), ignored=tuple(ignored))
-    return Layout(header, ",", 0, heading, labelled=True)
+    header = Header(
+        given, decimal="." if delimiter == "," else None, keys=tuple(keys), ignored=tuple(ignored)
+    )
+    return Layout(header, delimiter, 0, heading, labelled=True)

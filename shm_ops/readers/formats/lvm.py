@@ -127,7 +127,9 @@ class _File:
 
     def _begin_segment(self, given: list[str]) -> None:
         given = [re.sub(r"\\(2C|09|0A|0D|5C)", lambda m: chr(int(m[1], 16)), n) for n in given]
-        header = Header(given if given[-1] == "Comment" else [*given, "Comment"], {}, self._mark)
+        stated = "".join(self._tags.get("Channels", [])[1:2])
+        extra = stated == str(len(given) - given.count("X_Value") - 1)
+        header = Header(given if extra or given[-1] == "Comment" else [*given, ""], {}, self._mark)
         self._body = Body(Layout(header, self._delimiter, 0, [], ragged=True), self._context)
         groups: dict[tuple, dict[str, int]] = defaultdict(dict)
         x = 0
@@ -151,7 +153,7 @@ class _File:
     ) -> _TimeBase:
         interval, offset = _decimal(delta), _decimal(x0)
         rate = stated_rate(interval) if x is None and interval > 0 else None
-        date = None if day[:4] in ("1903", "1904") else self._dates.one(f"{day} {clock}")
+        date = None if day[:4] in ("1903", "1904") else self._dates.one(f"{day} {clock}".strip())
         return _TimeBase(channels, x, rate, int(offset * SECOND) if abs(offset) < 1e8 else 0, date)
 
     def _block(self, base: _TimeBase, rows: Rows) -> Block:

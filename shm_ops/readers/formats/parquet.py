@@ -56,7 +56,8 @@ def _batches(file: pq.ParquetFile, header: Header) -> Iterator[Batch]:
     size = max(100, limits.BLOCK_VALUES // max(4, len(places)))
     row = 1
     with damage_reported("Parquet"):
-        for batch in file.iter_batches(size, columns=[header.names[place] for place in places]):
+        columns = [header.names[place] for place in places]
+        for batch in file.iter_batches(size, columns=columns, use_threads=False):
             batch.validate(full=True)
             arrays = {place: _plain(batch[header.names[place]]) for place in places}
             rows = Rows(arrays, np.arange(row, row + batch.num_rows))

@@ -110,25 +110,25 @@ class Clock:
         for unit in _SI:
             if _PLAUSIBLE[0] <= middle * TIME_UNITS[unit] <= _PLAUSIBLE[1]:
                 return self._assume(unit, f"Unix time in {unit}", True)
-        for unit in ("excel", "matlab"):
-            dated = _PLAUSIBLE[0] <= (middle + _EPOCHS[unit]) * DAY <= _PLAUSIBLE[1]
-            if dated and (_counts_days(step) or "date" in column.name.casefold()):
-                return self._assume(unit, f"{unit.title()} dates", True)
-        return self._relative_unit(values, middle, step)
-
-    def _relative_unit(self, values: Floats, middle: float, step: float) -> str:
-        rate, name = self._context.options.rate_hz, self._column.name
-        for unit in _SI if rate else ():
-            if 0.5 < step * TIME_UNITS[unit] / SECOND * (rate or 0) < 2:
+        rate = self._context.options.rate_hz or 0
+        for unit in _SI:
+            if 0.5 < step * TIME_UNITS[unit] / SECOND * rate < 2:
                 return unit
+        for unit in ("excel", "matlab"):
+            if _PLAUSIBLE[0] <= (values[:1] + _EPOCHS[unit]).sum() * DAY <= _PLAUSIBLE[1]:
+                if _counts_days(step) or "date" in column.name.casefold():
+                    return self._assume(unit, f"{unit.title()} dates", True)
+                if step > 0.2 or not _is_round(step, 0.02):
+                    raise self._unclear(middle, f"{unit}, s or ms")
         if abs(middle) >= 1e8:
-            raise InputError(
-                f"the unit of {name} is not clear from values such as {middle:.0f}: "
-                "give --time-unit s, ms, us or ns"
-            )
-        if step >= 1 or (len(values) and values[0] > 30_000):
-            return self._assume("s", "seconds", False)
-        return "s"
+            raise self._unclear(middle, "s, ms, us or ns")
+        return self._assume("s", "seconds", False) if step >= 1 or middle > 30_000 else "s"
+
+    def _unclear(self, value: float, units: str) -> InputError:
+        return InputError(
+            f"the unit of {self._column.name} is not clear from values such as {value:.12g}: "
+            f"give --time-unit {units}"
+        )
 
     def _assume(self, unit: str, meaning: str, absolute: bool) -> str:
         self._context.note(f"{self._column.name} was read as {meaning}. --time-unit sets its unit.")
@@ -140,10 +140,14 @@ def _counts_days(step: float) -> bool:
     """Whether a step is a round number of seconds only when it is read as days."""
     if not 0 < step < 1:
         return False
-    seconds = step * 86_400
-    binary = abs(np.log2(step) - round(np.log2(step))) < 1e-3
-    plain = binary or abs(float(f"{step:.2g}") / step - 1) < 1e-4
-    return step < 1e-5 or (not plain and abs(float(f"{seconds:.2g}") / seconds - 1) < 1e-3)
+    return step < 1e-5 or (not _is_round(step, 1e-4) and _is_round(step * 86_400, 1e-3))
+
+
+def _is_round(step: float, error: float) -> bool:
+    if step <= 0:
+        return True
+    nearest = (float(f"{step:.2g}" if error < 0.01 else f"{step:.1g}"), 2.0 ** round(np.log2(step)))
+    return any(abs(value / step - 1) < error for value in (*nearest, 0.0025))
 
 
 def _exact_integers(array: pa.Array, rounded: Ints) -> Ints:

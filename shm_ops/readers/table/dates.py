@@ -101,6 +101,8 @@ class Dates:
     def one(self, text: str) -> int | None:
         """A date from a header."""
         instant = int(self.parse(pa.array([text]))[0])
+        if instant == NO_TIME and text.strip():
+            self._context.note(f"The header's date {text[:40]!r} cannot be read: give --start.")
         return None if instant == NO_TIME else instant
 
     def parse(self, cells: pa.Array) -> Ints:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -119,8 +120,11 @@ class Numbers:
             return _floats(array), np.empty(0, dtype=np.int64)
         cells = pc.utf8_trim_whitespace(array.fill_null(""))
         mark = self._mark_of(name, cells)
-        plain = pc.match_substring_regex(cells, f"^{_PLAIN.replace('.', mark)}$")
         pointed = pc.replace_substring(cells, ",", ".") if mark == "," else cells
+        if mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
+            with suppress(pa.ArrowInvalid):
+                return _floats(pointed), np.empty(0, dtype=np.int64)
+        plain = pc.match_substring_regex(cells, f"^{_PLAIN.replace('.', mark)}$")
         values = _floats(pc.if_else(plain, pointed, None))
         rest = np.flatnonzero(~plain.to_numpy(zero_copy_only=False))
         if not len(rest):
@@ -149,7 +153,8 @@ class Numbers:
         mark = self._context.options.decimal or self._marks.get(name)
         if mark:
             return mark
-        marked = sample(cells.filter(pc.match_substring_regex(cells, "[0-9][.,]|[.,][0-9]")))
+        marks = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
+        marked = sample(cells.filter(marks))
         if mark := decimal_mark(marked):
             self._marks[name] = mark
             return mark

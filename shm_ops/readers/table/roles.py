@@ -52,7 +52,7 @@ def assign(columns: list[Column], header: Header, context: Context) -> Roles:
     taken |= {column.place for column in keys}
     channels, flags, left_out = [], {}, []
     for column in (column for column in rest if column.place not in taken):
-        reason = _why_not_a_channel(column, columns[0] is column)
+        reason = _why_not_a_channel(column, any(header.names))
         asked = column.name in (context.options.columns or ())
         if reason is None or (asked and column.kind is Kind.NUMBER):
             channels.append(column)
@@ -68,7 +68,7 @@ def assign(columns: list[Column], header: Header, context: Context) -> Roles:
     return Roles(groups, keys, flags)
 
 
-def _why_not_a_channel(column: Column, first: bool) -> str | None:
+def _why_not_a_channel(column: Column, titled: bool) -> str | None:
     name, kind = column.given, column.kind
     if kind in (Kind.DATE, Kind.CLOCK):
         return "time"
@@ -78,9 +78,9 @@ def _why_not_a_channel(column: Column, first: bool) -> str | None:
         return "empty" if not name or names.is_remark(name) or column.timely == 2 else None
     if names.flag_of(name) and column.is_whole and np.ptp(np.r_[0, column.steps]) < 512:
         return "flag"
-    if names.is_id(name) and column.is_whole and not column.unit:
+    if names.is_id(name) and column.is_whole and not names.is_unit(column.unit):
         return "id"
-    if names.may_count(name) and column.counts and (name or first):
+    if names.may_count(name) and column.counts and (titled or column.place == 0):
         return "index"
     return "time" if column.timely == 2 or (column.timely and _may_be_time(column)) else None
 

@@ -51,7 +51,7 @@ class Body:
         types |= {str(place): pa.null() for place in range(self._width, width)}
         try:
             table = pyarrow.csv.read_csv(
-                pa.BufferReader(piece.data),
+                pa.BufferReader(_owned_by_arrow(piece.data)),
                 pyarrow.csv.ReadOptions(column_names=[str(place) for place in range(width)]),
                 pyarrow.csv.ParseOptions(delimiter=delimiter),
                 pyarrow.csv.ConvertOptions(
@@ -133,6 +133,13 @@ class Body:
             raise InputError(
                 f"line {number} starts a table with other columns: split the file at that line"
             )
+
+
+def _owned_by_arrow(data: bytes) -> pa.Buffer:
+    """A copy that Arrow's threads can release without Python, even while that is exiting."""
+    buffer = pa.allocate_buffer(len(data))
+    memoryview(buffer).cast("B")[:] = data
+    return buffer
 
 
 def _all_data(arrays: dict[int, pa.Array], piece: Piece) -> bool:

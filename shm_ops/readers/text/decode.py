@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from shm_ops.errors import InputError
 from shm_ops.readers import limits
 from shm_ops.readers.model import Context, NotDataError
@@ -30,7 +32,7 @@ class Piece:
 
     @classmethod
     def of(cls, data: bytes, line: int) -> "Piece":
-        return cls(data, line, data.count(b"\n"))
+        return cls(data, line, int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))))
 
     def head(self, count: int) -> list[str]:
         return [line.decode() for line in self.data.split(b"\n", count)[:-1]]

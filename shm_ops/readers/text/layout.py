@@ -27,10 +27,17 @@ class Layout:
     """Lines before the first row of data."""
     above: list[str]
     """Those lines."""
+    names_place: int = -1
+    """Which of them names the columns, from 0."""
     labelled: bool = False
     """Rows of data begin with a word."""
     ragged: bool = False
     """Rows leave out their empty cells at the end."""
+
+    def below_names(self) -> list[str]:
+        """The cells of the header line under the names, where known formats keep their units."""
+        below = self.above[self.names_place + 1 :] if self.names_place >= 0 else []
+        return split(below[0], self.delimiter) if below else []
 
 
 @dataclass(frozen=True)
@@ -43,10 +50,6 @@ class _Shape:
     valued: dict[int, set[str]]
     """The places that hold values, and of which kinds."""
     rows: list[list[str]]
-
-    def begins(self, cells: list[str], line: str) -> bool:
-        """Whether a row at least starts as data does."""
-        return bool(cells) and kind(cells[0]) in self.valued.get(0, ()) and not is_comment(line)
 
     def fits(self, cells: list[str]) -> bool:
         if not self.filled <= len(cells) or len(trimmed(cells)) > self.width + 1:
@@ -71,27 +74,34 @@ def _is_spoilt_value(cell: str) -> bool:
 def find_layout(
     lines: list[str], context: Context, names_line: int | None = None, delimiter: str | None = None
 ) -> Layout:
-    """``names_line``, from 1, and ``delimiter`` are for formats that fix them."""
+    """For a known format: the line, from 1, at which its names are due, and its delimiter."""
     options = context.options
     if not any(line.strip() for line in lines):
         raise NotDataError("it is empty")
     delimiter = delimiter or find_delimiter(lines, options)
     shape = _shape(lines, delimiter)
-    names_line = names_line if options.header_line is None else options.header_line
+    if options.header_line is not None:
+        names_line = options.header_line
+    elif names_line is not None:
+        later = range(names_line, len(lines) + 1)
+        names_line = next((n for n in later if _is_full(split(lines[n - 1], delimiter), shape)), 0)
     skip = _first_data_line(lines, delimiter, shape, names_line)
     rows = [_header_cells(line, delimiter, shape) for line in lines[:skip]]
     place = _names_row(rows, lines, shape, delimiter) if names_line is None else names_line - 1
     given = _names(rows, place, shape) if place >= 0 else [""] * shape.filled
     if place < 0:
         context.note("No line names the columns, so they are numbered. --header-line sets one.")
-    if place >= 0:
-        cut = [n + 1 for n in range(place + 1, skip) if shape.begins(rows[n], lines[n])]
-        context.drop("that do not fit the columns", cut)
+    between = [n for n in range(place + 1, skip) if not is_comment(lines[n])]
+    cut = [n for n in between if rows[n] and kind(rows[n][0]) in shape.valued.get(0, ())]
+    context.drop("that do not fit the columns", [n + 1 for n in cut])
+    settings = [n + 1 for n in between if n not in cut and any(map(is_number, rows[n]))]
+    if settings and place >= 0 and names_line is None:
+        context.note(f"Line {settings[-1]}, below the names, was taken for settings and not data.")
     cells = (cell for row in shape.rows for cell in row)
     mark = options.decimal or decimal_mark(cells) or _mark_by_custom(delimiter, shape, context)
     units = _units(rows[place + 1 :], shape) if place >= 0 else {}
     header = Header(given, units, mark, header_rate(lines[:skip]))
-    return Layout(header, delimiter, skip, lines[:skip], labelled=0 not in shape.valued)
+    return Layout(header, delimiter, skip, lines[:skip], place, labelled=0 not in shape.valued)
 
 
 def _shape(lines: list[str], delimiter: str) -> _Shape:
@@ -161,10 +171,14 @@ def _is_numbered_header(cells: list[str], shape: _Shape) -> bool:
 
 def _is_full(cells: list[str], shape: _Shape) -> bool:
     """Whether a row has a cell for each column. An index column's may be blank."""
-    return len(cells) >= shape.filled and sum(map(bool, cells)) >= max(1, 0.6 * shape.filled - 0.5)
+    if len(cells) < shape.filled or len(trimmed(cells)) < min(2, shape.filled):
+        return False
+    return sum(map(bool, cells)) >= max(1, 0.6 * shape.filled - 0.5)
 
 
 def _header_cells(line: str, delimiter: str, shape: _Shape) -> list[str]:
+    if line.startswith("sep="):
+        return []
     if is_comment(line) and not line.startswith(f"#{delimiter}" if delimiter != " " else "\n"):
         line = "" if line.startswith("```") else line.lstrip().lstrip("#/%")
     cells = split(line, delimiter)
@@ -191,6 +205,7 @@ def _names_row(rows: list[list[str]], lines: list[str], shape: _Shape, delimiter
             len(trimmed(rows[place])) <= shape.width,
             not _is_units(rows[place]),
             any(names.time_likeness(cell) == 2 for cell in cells[:50]),
+            any(map(_is_units, rows[place + 1 : place + 2])),
             not any(map(is_value, cells)),
             len(cells) >= shape.filled - 1,
             len(set(cells)) > len(cells) / 2,

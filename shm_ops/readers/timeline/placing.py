@@ -85,8 +85,8 @@ class Placer:
         """Rows at which the clock begins again with new values: a further recording."""
         times = block.times
         rows = [
-            int(row)
-            for row in np.flatnonzero(times[:-1] == count.first)
+            row
+            for row in np.flatnonzero(times[:-1] == count.first).tolist()
             if (times[row - 1] if row else count.last) > times[row + 1] >= times[row]
             and _row(block, row) != count.first_row
         ]
