@@ -1,5 +1,6 @@
 """AR extraction against statsmodels' AutoReg on the same windows."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ SAMPLES = 500_000
 def run(folder: Path, quick: bool) -> str:
     rows = [row for shape in [(400, 7), (rig.LENGTH, rig.ORDER)] for row in _compare(*shape, quick)]
     header = ["Window, order", "Work", "Windows/s", "statsmodels", "Ratio", "Target"]
-    return f"{SAMPLES:,} samples on one core; medians.\n\n{rig.table(header, rows)}"
+    return f"{SAMPLES:,} samples on one core; medians of CPU time.\n\n{rig.table(header, rows)}"
 
 
 def _compare(length: int, order: int, quick: bool) -> list[list[str]]:
@@ -35,7 +36,8 @@ def _compare(length: int, order: int, quick: bool) -> list[list[str]]:
 
     np.testing.assert_allclose(fit()[:20], rig.statsmodels_fits(windows[:20], order), atol=1e-8)
     works = [lambda: rig.statsmodels_fits(windows, order), fit, everything]
-    theirs, *ours = (len(windows) / took for took in rig.side_by_side(works, 1 if quick else 5))
+    medians = rig.side_by_side(works, 1 if quick else 5, time.process_time)
+    theirs, *ours = (len(windows) / took for took in medians)
     titles = ["Normalise and fit", "Also find gaps and measure signal quality"]
     targets = [rig.verdict("at least 200", ours[0] >= 200 * theirs), ""]
     return [

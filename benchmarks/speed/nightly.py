@@ -119,9 +119,9 @@ def _night(server: Influxd, site: Site, layout: Layout) -> Timing:
 
 def _yardsticks(server: Influxd, night_s: int) -> dict[str, Timing]:
     start, stop, each = at(BASELINE_S), at(BASELINE_S + night_s), night_s * RATE_HZ
+    night = f"time >= {start} AND time < {stop}"
     queries = [
-        f"SELECT value FROM acceleration WHERE sensor = 's{i}' AND time >= {start} AND time < {stop}"
-        for i in range(SENSORS)
+        f"SELECT value FROM acceleration WHERE sensor = 's{i}' AND {night}" for i in range(SENSORS)
     ]
 
     def fetch(streams: int) -> None:

@@ -25,6 +25,7 @@ RATE_HZ = 200
 LENGTH, ORDER = 2000, 16
 """The default window and AR order at this rate."""
 BASELINE_S = 1800
+Clock = Callable[[], float]
 
 
 def acceleration(count: int, seed: int, decimals: int | None = 6) -> Floats:
@@ -96,15 +97,17 @@ def statsmodels_fits(windows: Iterable[Floats], order: int) -> Floats:
     )
 
 
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
-def side_by_side(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+def side_by_side(
+    works: Sequence[Callable[[], object]], repeats: int, clock: Clock = time.perf_counter
+) -> list[float]:
     """The median time of each, taken in turns so that a busy spell slows them all."""
-    rounds = [[seconds(work) for work in works] for _ in range(repeats)]
+    rounds = [[seconds(work, clock) for work in works] for _ in range(repeats)]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ def describe(series: Series) -> str:
     return f"{where} ({tags})" if tags else where
 
 
+@lru_cache(maxsize=4096)
 def check_name(kind: str, name: str) -> None:
     problem = name_problem(name)
     if kind == "measurement" and name.startswith("#"):
@@ -82,6 +84,8 @@ def _check_time(series: Series, time: int) -> None:
 
 
 def _check_text(series: Series, name: str, text: str) -> None:
+    if text.isascii() and len(text) <= MAX_TEXT_BYTES:
+        return
     where = f"field {name!r} for {describe(series)}"
     try:
         size = len(text.encode())

@@ -1,6 +1,7 @@
 """Samples read from and written to the packed layout, on any store that keeps text fields."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from shm_ops.errors import StoreRejectedError
 from shm_ops.stores.base import Record, Series
 from shm_ops.stores.checks import describe
-from shm_ops.stores.columns import Column, Tags, concatenate, last_wins, merge_series
-from shm_ops.stores.packing import MAX_SPAN, pack, unpack
+from shm_ops.stores.columns import Column, Tags, last_wins, merge_series
+from shm_ops.stores.packing import MAX_SAMPLES, MAX_SPAN, Point, pack, parse, samples
 from shm_ops.times import EARLIEST, HOUR, format_time
 
 
@@ -26,8 +27,8 @@ class Points(Protocol):
 def read(points: Points, series: Series, name: str, start: int, stop: int) -> Column:
     parts = []
     for tags, texts in points.texts(series, name, _look_back(start), stop):
-        samples = concatenate(_unpacked(series, name, texts)).finite()
-        parts.append((tags, last_wins(samples).between(start, stop)))
+        column = samples(_parsed(series, name, texts)).finite()
+        parts.append((tags, last_wins(column).between(start, stop)))
     return merge_series(series, name, parts)
 
 
@@ -82,31 +83,31 @@ def records(points: Points, series: Series, name: str, column: Column) -> Iterat
         return
     fresh = np.ones(len(column.times), bool)
     start, stop = _look_back(int(column.times[0])), int(column.times[-1]) + 1
-    changed = []
+    changed: list[tuple[int, str]] = []
     for tags, texts in points.texts(series, name, start, stop):
         if tags != dict(series.tags):
             continue
-        for stored in _unpacked(series, name, texts):
+        for point in _parsed(series, name, texts):
+            stored = samples([point])
             index = np.minimum(np.searchsorted(column.times, stored.times), len(fresh) - 1)
             shared = column.times[index] == stored.times
             fresh[index[shared]] = False
             values = np.where(shared, column.values[index], stored.values)
             if not np.array_equal(values, stored.values, equal_nan=True):
-                changed.append(Column(stored.times, values))
-    for part in (*changed, column if fresh.all() else column.take(fresh)):
-        for time, text in pack(part):
-            yield Record(series, time, {name: text})
+                changed += pack(Column(stored.times, values), MAX_SAMPLES)
+    for time, text in chain(changed, pack(column if fresh.all() else column.take(fresh))):
+        yield Record(series, time, {name: text})
 
 
 def _look_back(start: int) -> int:
     return max(start - MAX_SPAN + 1, EARLIEST)
 
 
-def _unpacked(series: Series, name: str, texts: Column) -> list[Column]:
+def _parsed(series: Series, name: str, texts: Column) -> list[Point]:
     parts = []
     for time, text in zip(texts.times.tolist(), texts.values, strict=True):
         try:
-            parts.append(unpack(time, text))
+            parts.append(parse(time, text))
         except ValueError as error:
             raise StoreRejectedError(
                 f"the packed point of {name!r} at {format_time(time)} ({time} ns) in "

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shm_ops.stores.base import Record, Series
 from shm_ops.stores.documents import Documents
 from shm_ops.stores.embedded import EmbeddedStore
-from shm_ops.stores.packing import unpack
+from shm_ops.stores.packing import parse, samples
 from shm_ops.times import LATEST
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -47,4 +47,4 @@ def test_packed_points_1():
         ("shm1 3 1000 i1 i2 3 /QPSBP//AAA=", [7, 1004, 2007], [1.234, -0.001, 0]),
         ("shm1 1 0 - f8 0 GC1EVPshCUA=", [7], [np.pi]),
     ]:
-        assert [array.tolist() for array in unpack(7, text)] == [times, values]
+        assert [array.tolist() for array in samples([parse(7, text)])] == [times, values]

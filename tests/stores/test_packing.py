@@ -12,7 +12,7 @@ from shm_ops.errors import StoreRejectedError
 from shm_ops.stores.base import Frame, Record, Series
 from shm_ops.stores.checks import MAX_TEXT_BYTES
 from shm_ops.stores.columns import Column, concatenate
-from shm_ops.stores.packing import MAX_SPAN, pack, unpack
+from shm_ops.stores.packing import MAX_SAMPLES, MAX_SPAN, pack, parse, samples
 from shm_ops.times import DAY, HOUR, SECOND
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None)
@@ -23,6 +23,10 @@ VALUES = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-40_000,
 )
 
 
+def unpack(time, text):
+    return samples([parse(time, text)])
+
+
 def gateway_text(values, step=SECOND):
     payload = base64.b64encode(np.array(values, "<f4").tobytes()).decode()
     return f"shm1 {len(values)} {step} - f4 0 {payload}"
@@ -30,8 +34,8 @@ def gateway_text(values, step=SECOND):
 
 @seeded
 @given(st.lists(st.tuples(STEPS | st.integers(1, 10**10), VALUES), min_size=1, max_size=40))
-def test_any_samples_come_back(samples):
-    steps, values = zip(*samples, strict=True)
+def test_any_samples_come_back(pairs):
+    steps, values = zip(*pairs, strict=True)
     column = Column(np.cumsum(steps), np.array(values))
     back = concatenate([unpack(*point) for point in pack(column)])
     assert_array_equal(back.times, column.times)
@@ -50,7 +54,7 @@ def test_any_samples_come_back(samples):
     ],
 )
 def test_the_narrowest_lossless_form_is_chosen(values, form):
-    ((time, text),) = pack(Column(np.arange(3000) * 1000, values.astype(float)))
+    ((time, text),) = pack(Column(np.arange(3000) * 1000, values.astype(float)), MAX_SAMPLES)
     assert text.startswith(f"shm1 3000 1000 - {form} ")
     assert_array_equal(unpack(time, text).values, values)
 
@@ -58,7 +62,7 @@ def test_the_narrowest_lossless_form_is_chosen(values, form):
 def test_the_widest_point_fits_a_string_field():
     times = np.arange(3000)
     times[-1] = MAX_SPAN - 1
-    ((_, text),) = pack(Column(times, NOISE))
+    ((_, text),) = pack(Column(times, NOISE), MAX_SAMPLES)
     assert " i8 f8 " in text
     assert len(text) <= MAX_TEXT_BYTES
 
@@ -113,7 +117,7 @@ def test_ingesting_again_adds_no_points(place):
     store.write(series, Frame(times, {"z": np.tile(NOISE, 3)}))
     before = store.read_records(series, 0, DAY)
     store.write(series, Frame(times[100:], {"z": np.tile(NOISE, 3)[100:]}))
-    assert len(before) == 3
+    assert len(before) == 9
     assert store.read_records(series, 0, DAY) == before
 
 

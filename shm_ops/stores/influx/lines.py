@@ -1,6 +1,7 @@
 """Line protocol, in bodies small enough for every version of InfluxDB."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,16 +15,21 @@ _KEY = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 _LONGEST_NUMBER = 26
 
 
+@lru_cache(maxsize=4096)
+def _escaped(name: str) -> str:
+    return name.translate(_KEY)
+
+
 def _series_key(series: Series) -> str:
     tags = sorted(series.tags.items())
-    pairs = (f",{key.translate(_KEY)}={value.translate(_KEY)}" for key, value in tags)
+    pairs = (f",{_escaped(key)}={_escaped(value)}" for key, value in tags)
     return series.measurement.translate(_MEASUREMENT) + "".join(pairs)
 
 
 def frame_bodies(series: Series, frame: Frame) -> Iterator[bytes]:
     """Every row must have a value in some column. Arrow prints floats so that they round-trip."""
     head = _series_key(series) + " "
-    keys = [name.translate(_KEY) + "=" for name in frame.columns]
+    keys = [_escaped(name) + "=" for name in frame.columns]
     longest = sum(len(text.encode()) + _LONGEST_NUMBER for text in (head, *keys))
     rows = max(MAX_BODY_BYTES // longest, 1)
     join = pc.binary_join_element_wise
@@ -43,7 +49,7 @@ def record_bodies(records: Iterable[Record]) -> Iterator[bytes]:
     lines: list[bytes] = []
     size = 0
     for record in records:
-        fields = ",".join(f"{k.translate(_KEY)}={_value(v)}" for k, v in record.fields.items())
+        fields = ",".join(f"{_escaped(k)}={_value(v)}" for k, v in record.fields.items())
         line = f"{_series_key(record.series)} {fields} {record.time}\n".encode()
         if lines and size + len(line) > MAX_BODY_BYTES:
             yield b"".join(lines)
