@@ -8,6 +8,8 @@ import pytest
 
 from shm_ops.config import Period
 from shm_ops.errors import InputError, ShmOpsError, StoreUnavailableError
+from shm_ops.method.detectors.base import Thresholds
+from shm_ops.method.detectors.robust import Robust
 from shm_ops.pipeline.analyze import Request, analysis_of
 from shm_ops.readers import ReadOptions
 from shm_ops.report import content, posterior, write_report
@@ -50,6 +52,13 @@ def test_an_alarm_says_where_since_when_and_what_to_do(alarm):
     assert re.search(r"1 station 10 m A2 .*Baseline, 240 windows Latest, \d+ windows", rest)
     assert len(page.having("rect", "gap")) == 1
     assert page.having("path", "curve score")[0]["d"].count("M") == 2
+
+
+def test_a_watch_is_located_but_sends_no_crew(tmp_path, monkeypatch):
+    monkeypatch.setattr(Robust, "thresholds", Thresholds(watch=2.0, alarm=1e4))
+    text = page_of(site_in("alarm", tmp_path)).text
+    assert "Watch Evidence of a change is building Where The change points to station 10 m" in text
+    assert "does not call for a site visit" in text
 
 
 def test_actions_are_listed_newest_first(alarm):

@@ -32,7 +32,7 @@ def postgres():
             shutil.chown(folder, user)
 
         def run(program, *arguments):
-            command = [Path(found).with_name(program), *arguments]
+            command = [Path(found).resolve().with_name(program), *arguments]
             subprocess.run(command, cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL)
 
         run("initdb", "--no-sync", "--auth=trust", "--username=airflow", "--encoding=UTF8", "data")
