@@ -47,7 +47,7 @@ class Scale:
         return float(self(value))
 
     def ticks(self, most: int = _MOST_TICKS) -> list[Tick]:
-        values = round_values(*sorted((self.zero, self.full)), most)
+        values = round_values(min(self.zero, self.full), max(self.zero, self.full), most)
         return [Tick(self.at(value), tick_label(value)) for value in values]
 
 

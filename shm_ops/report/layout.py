@@ -115,7 +115,7 @@ def _deck(markers: Sequence[Marker], points: Floats) -> Drawing:
     xs, ticks = _stretch(points[:, along], 44, _DECK_WIDTH - 44)
     ys, _ = _stretch(points[:, other], 76 + depth, 76)
     sides = _sides(xs, ys, single_row=not depth and len(markers) <= MOST_TAGS // 2)
-    tags = {}
+    tags: dict[int, tuple[float, float]] = {}
     for side, y in zip(sides, (20, 132 + depth), strict=True):
         spread = _spread(xs[side], _TAG_PITCH, 38, _DECK_WIDTH - 38)
         tags |= {index: (x, y) for index, x in zip(side, spread, strict=True)}
@@ -136,7 +136,7 @@ def _tower(markers: Sequence[Marker], points: Floats) -> Drawing:
     sides = _sides(points[:, 2], xs, single_row=not breadth and len(markers) <= 7)
     height = max(240, max(map(len, sides)) * _ROW_PITCH + 40)
     ys, ticks = _stretch(points[:, 2], height - 26, 40)
-    tags = {}
+    tags: dict[int, tuple[float, float]] = {}
     for side, x in zip(sides, (middle - breadth / 2 - 80, middle + breadth / 2 + 80), strict=True):
         spread = _spread(ys[side], _ROW_PITCH, 30, height - 20)
         tags |= {index: (x, y) for index, y in zip(side, spread, strict=True)}
