@@ -14,6 +14,7 @@ STRUCTURE_STATUS = "shm_structure_status"
 MEMBER_STATUS = "shm_member_status"
 EVENTS = "shm_events"
 NOTICES = "shm_notices"
+ALARMS = "shm_alarms"
 
 ALL = (
     FEATURES,
@@ -24,6 +25,7 @@ ALL = (
     MEMBER_STATUS,
     EVENTS,
     NOTICES,
+    ALARMS,
 )
 
 FEATURE_PREFIX = "x_"

@@ -24,11 +24,12 @@ def status(
 ) -> None:
     """Show the latest verdicts. Name one structure to see its sensors."""
     from shm_ops.cli.show import show_portfolio
-    from shm_ops.pipeline import current_status, open_workspace, to_json
+    from shm_ops.pipeline import open_workspace, to_json
+    from shm_ops.pipeline.check import status_or_error
 
     with open_workspace(portfolio) as workspace:
         chosen = workspace.portfolio.select(structures)
-        assessments = [current_status(workspace, structure.id) for structure in chosen]
+        assessments = [status_or_error(workspace, structure.id) for structure in chosen]
     if as_json:
         print_json(to_json(assessments))
     else:

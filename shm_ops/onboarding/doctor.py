@@ -7,6 +7,7 @@ from typing import Literal
 from shm_ops import series
 from shm_ops.config import Period, Sensor, Structure
 from shm_ops.errors import ConfigError, ShmOpsError, StateError, StoreError
+from shm_ops.grafana import check
 from shm_ops.onboarding.survey import Channel, survey
 from shm_ops.pipeline import Workspace, current_status
 from shm_ops.pipeline.context import Context
@@ -172,8 +173,6 @@ def _results_retention(context: Context) -> Iterator[Finding]:
 
 
 def _grafana(workspace: Workspace) -> Iterator[Finding]:
-    from shm_ops.grafana import check
-
     if workspace.portfolio.grafana.url is None:
         fix = "set grafana.url and run `shm-ops grafana provision`, or nobody is alerted"
         yield Finding("warning", "grafana", "not checked: the file gives no address", fix)

@@ -10,13 +10,16 @@ from dataclasses import replace
 from shm_ops.config import Period
 from shm_ops.errors import InputError, StoreError
 from shm_ops.pipeline.assessment import Assessment
-from shm_ops.pipeline.check import conclude, current_status, score_sensors
+from shm_ops.pipeline.check import current_status, score_sensors
+from shm_ops.pipeline.conclude import conclude
 from shm_ops.pipeline.context import Context
 from shm_ops.pipeline.log import Action, Kind, append_action
 from shm_ops.pipeline.plan import digest, feature_signature
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.status import Status
-from shm_ops.times import SECOND, format_duration, format_time
+from shm_ops.times import DAY, SECOND, format_duration, format_time
+
+FURTHEST_AHEAD = 90 * DAY
 
 Complete = Callable[[Context, Assessment, Action], Action]
 """Checks that an action makes sense now, and fills in what it applies to."""
@@ -153,6 +156,13 @@ def new_action(
 ) -> Action:
     if not (who.strip() and why.strip()):
         raise InputError("every action is logged: say who takes it and why")
+    # A mistyped year must not switch a structure off for good.
+    furthest = period and (period.end if kind == "exclude" else period.start)
+    if furthest is not None and furthest > workspace.clock() + FURTHEST_AHEAD:
+        raise InputError(
+            f"{format_time(furthest)} is over {format_duration(FURTHEST_AHEAD)} ahead: "
+            "check the year, or log it nearer the time"
+        )
     identity = digest(kind, request_id or uuid.uuid4().hex)
     return Action(identity, workspace.clock(), kind, who.strip(), why.strip(), period, (*sensors,))
 

@@ -183,13 +183,17 @@ def _settings(
     rate_hz = options.rate_hz or recording.rate_hz(name) or recording.rate_hz(None)
     if rate_hz is None:
         raise InputError(f"{name} has too few samples to tell its rate: give --rate")
+    if rate_hz < 0.1 and not request.window:
+        raise InputError(
+            f"{name} has a row every {format_duration(SECOND / rate_hz)}, which is no vibration: "
+            "add --features if each row is a feature vector, or name it with --covariate"
+        )
     window_s = parse_duration(request.window) / SECOND if request.window else None
     settings = features.FeatureSettings(request.kind, rate_hz, window_s, request.order)
     try:
         features.resolve(settings, baseline.duration / SECOND)
     except InputError as error:
-        hint = "; if each row is already a feature vector, add --features" if rate_hz < 1 else ""
-        raise InputError(f"{name} at {rate_hz:g} Hz: {error}{hint}") from None
+        raise InputError(f"{name} at {rate_hz:g} Hz: {error}") from None
     return settings
 
 

@@ -43,7 +43,10 @@ class SensorAssessment:
     last_scored_time: int | None = None
     windows: int = 0
     usable_windows: int = 0
+    expected_windows: int = 0
+    """How many usable windows the baseline leads one to expect in the latest check."""
     out_of_range: float = 0.0
+    missing_covariates: tuple[str, ...] = ()
     late_samples: int = 0
     late: Period | None = None
     expired: Period | None = None

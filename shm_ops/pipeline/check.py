@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from math import nan
 
+from shm_ops.errors import StateError
+from shm_ops.method.detectors.base import Thresholds
 from shm_ops.pipeline import baseline, detect
 from shm_ops.pipeline.assessment import Assessment
-from shm_ops.pipeline.checkpoints import Alarm
+from shm_ops.pipeline.conclude import OVERDUE_AFTER, conclude
 from shm_ops.pipeline.context import Context
 from shm_ops.pipeline.extract import extract_to
-from shm_ops.pipeline.pool import pool
-from shm_ops.pipeline.publish import publish
-from shm_ops.pipeline.standing import assess_sensor, load_standings
+from shm_ops.pipeline.standing import load_standings
 from shm_ops.pipeline.steps import Progress, for_each_sensor
-from shm_ops.pipeline.verdict import judge, locate, unchecked, with_alarm
+from shm_ops.pipeline.verdict import unchecked, with_alarm
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.status import Status
-from shm_ops.times import HOUR, format_time
-
-OVERDUE_AFTER = 6 * HOUR
-"""How long after its scheduled time a check may still be running."""
+from shm_ops.times import format_time
 
 
 def run(
@@ -64,51 +62,15 @@ def score_sensors(
     for_each_sensor(context, detect.STEP, detect.score, sensor_ids, progress)
 
 
-def conclude(context: Context, horizon: int, checked_time: int | None) -> Assessment:
-    standings = load_standings(context, horizon)
-    sensors = [assess_sensor(context, standing, horizon) for standing in standings]
-    pooling = pool(context, standings, horizon)
-    ranking = locate(context.structure, sensors)
-    assessment = judge(context, sensors, pooling, ranking)
-
-    crossings = [pooling.alarm, *(s.scoring.alarm for s in standings if s.scoring)]
-    first = min(filter(None, crossings), key=lambda reading: reading.time, default=None)
-    alarm = context.open_alarm()
-    if (
-        first
-        and first.time >= context.plan.closed_before
-        and not (alarm and alarm.time <= first.time)
-    ):
-        alarm = Alarm(first.time, first.onset, ranking.summary)
-        context.save_alarm(alarm)
-    if alarm:
-        watching = any(sensor.scoring for sensor in sensors) and alarm.time < horizon
-        location = ranking.summary if watching else alarm.location
-        assessment = with_alarm(context, assessment, alarm, location)
-
-    previous = context.assessment()
-    since = assessment.since_time
-    if since is None:
-        since = (
-            previous.since_time if previous and previous.status is assessment.status else horizon
-        )
-    due = None if checked_time is None else context.structure.next_check(checked_time)
-    assessment = replace(
-        assessment,
-        since_time=since,
-        checked_time=checked_time,
-        overdue_time=due and due + OVERDUE_AFTER,
-        data_time=horizon,
-    )
-    publish(context, assessment, previous)
-    context.save_assessment(assessment)
-    return assessment
-
-
 def current_status(workspace: Workspace, structure_id: str) -> Assessment:
-    """The latest assessment. One that is overdue reads as no data, unless it is an alarm."""
+    """The latest assessment. One that is overdue reads as no data, unless it shows a change."""
     context = Context.open(workspace, structure_id)
     assessment = context.assessment() or unchecked(context)
+    assessed = {sensor.id for sensor in assessment.sensors}
+    added = [sensor.id for sensor in context.structure.sensors if sensor.id not in assessed]
+    if assessed and added:
+        reason = f"{assessment.reason}; not checked yet: {', '.join(added)}"
+        assessment = replace(assessment, reason=reason)
     if (alarm := context.open_alarm()) and assessment.alarm_time != alarm.time:
         assessment = with_alarm(context, assessment, alarm, alarm.location)
     if assessment.overdue_time is None or workspace.clock() < assessment.overdue_time:
@@ -118,6 +80,23 @@ def current_status(workspace: Workspace, structure_id: str) -> Assessment:
     if assessment.status >= Status.WATCH:
         return replace(assessment, reason=reason)
     return replace(assessment, status=Status.NO_DATA, reason=reason, since_time=due)
+
+
+def status_or_error(workspace: Workspace, structure_id: str) -> Assessment:
+    """For lists: a structure whose state cannot be read says so, and hides no other."""
+    try:
+        return current_status(workspace, structure_id)
+    except StateError as error:
+        structure, unknown = workspace.portfolio.structure(structure_id), Thresholds(nan, nan)
+        return Assessment(
+            structure.id,
+            structure.name,
+            Status.NO_DATA,
+            str(error),
+            structure.detector,
+            unknown,
+            "",
+        )
 
 
 def _horizon(context: Context, until: int | None) -> int:

@@ -90,7 +90,10 @@ class Scoring(Generic[State]):
     windows: int = 0
     usable: int = 0
     out_of_range: int = 0
-    """These three count the windows of the latest run."""
+    expected: float = 0.0
+    """These four count the windows of the latest run."""
+    missing_covariates: tuple[str, ...] = ()
+    """Those that most of the latest windows lacked."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from shm_ops.config import Sensor
+import numpy as np
+
+from shm_ops.config import Period, Sensor
 from shm_ops.errors import StateError
 from shm_ops.method.monitor import SensorBaseline, score_sensor, start_sensor
 from shm_ops.method.rows import FeatureRows
@@ -42,14 +44,17 @@ def score(context: Context, sensor: Sensor) -> int:
     if learned is None or learned.baseline is None:
         context.save_scoring(sensor, Scoring(identity, extraction.until))
         return 0
-    checkpoint = context.scoring(sensor)
+    plan, checkpoint = context.plan.sensors[sensor.id], context.scoring(sensor)
     if checkpoint is None or checkpoint.baseline != identity:
-        origin = context.plan.sensors[sensor.id].origin
-        checkpoint = Scoring(identity, origin, start_sensor(context.detector, learned.baseline))
+        checkpoint = Scoring(
+            identity, plan.origin, start_sensor(context.detector, learned.baseline)
+        )
         context.save_scoring(sensor, checkpoint)
     if checkpoint.until >= extraction.until:
         return 0
-    checkpoint = replace(checkpoint, windows=0, usable=0, out_of_range=0)
+    span = plan.watched([Period(checkpoint.until, extraction.until)])
+    expected = span * plan.density(learned.baseline.windows)
+    checkpoint = replace(checkpoint, windows=0, usable=0, out_of_range=0, expected=expected)
     for rows, until in read_features(
         context, sensor, extraction, checkpoint.until, extraction.until
     ):
@@ -78,6 +83,7 @@ def _score_rows(
     return replace(
         checkpoint,
         state=state,
+        missing_covariates=tuple(n for n, v in rows.covariates.items() if np.isnan(v).mean() > 0.5),
         alarm=alarm,
         fault=Fault(int(scored.faults[-1])),
         windows=checkpoint.windows + len(rows),

@@ -17,7 +17,7 @@ from shm_ops.pipeline.steps import Progress
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.readers import Chunk, Dropped, ReadOptions, estimate_rate, list_files, read
 from shm_ops.stores.base import Frame, Series, Store
-from shm_ops.times import EARLIEST, LATEST, format_time
+from shm_ops.times import DAY, EARLIEST, LATEST, SECOND, format_time
 
 RATE_TOLERANCE = 0.02
 
@@ -175,6 +175,9 @@ def _timing_notes(context: Context, period: Period) -> list[str]:
             f"checks have already passed {format_time(last.data_time)}: "
             "new data before then is scored only by `shm-ops replay`"
         )
+    elif not last and period.end < context.workspace.clock() - 2 * DAY:
+        after = format_time(period.end + context.structure.late_allowance + SECOND)
+        notes.append(f"to judge this data as of its own time: shm-ops run --until {after}")
     if period.end > context.workspace.clock():
         notes.append(f"times run into the future, to {format_time(period.end)}: check --timezone")
     return notes

@@ -6,12 +6,13 @@ from shm_ops import series
 from shm_ops.pipeline.assessment import Assessment, SensorAssessment
 from shm_ops.pipeline.context import Context
 from shm_ops.status import Fault
-from shm_ops.stores.base import Record
-from shm_ops.times import SECOND, format_time
+from shm_ops.stores.base import Record, Value
+from shm_ops.times import DAY, SECOND, format_time
 
 _MOST_NAMED = 8
 _MOST_BYTES = 900
 _REMEMBERED = 4
+_RESTATED_FOR = 40 * DAY
 
 
 def clock_records(context: Context, assessment: Assessment, now: int) -> list[Record]:
@@ -26,21 +27,46 @@ def clock_records(context: Context, assessment: Assessment, now: int) -> list[Re
 
 
 def notice_records(context: Context, assessment: Assessment, now: int) -> list[Record]:
+    since = (assessment.since_time or now) / SECOND
+    return _worded(context, series.NOTICES, _wording(assessment), now, {"since_time": since})
+
+
+def alarm_records(
+    context: Context, assessment: Assessment, previous: Assessment | None, now: int
+) -> list[Record]:
+    """The alarm while it is open, and its closing. Few points, so rules can search all time.
+
+    The closing is repeated for a while after any action, in case a check that ran beside the
+    action wrote later.
+    """
+    lately_acted = any(action.time > now - _RESTATED_FOR for action in context.plan.log)
+    if previous and not (assessment.alarm_time or previous.alarm_time or lately_acted):
+        return []
+    named = ("title", "location") if assessment.alarm_time else ("title",)
+    wording = {tag: text for tag, text in _wording(assessment).items() if tag in named}
+    fields: dict[str, Value] = {
+        "since_time": (assessment.since_time or now) / SECOND,
+        "alarm_time": (assessment.alarm_time or 0) / SECOND,
+        "acknowledged": float(assessment.acknowledged),
+        "reason": _storable(assessment.reason),
+    }
+    return _worded(context, series.ALARMS, wording, now, fields)
+
+
+def _worded(
+    context: Context, measurement: str, wording: dict[str, str], now: int, fields: dict[str, Value]
+) -> list[Record]:
     """The present wording as tags, since a rule reads no text field, and zero for earlier ones.
 
     A wording is remembered before it is written, so that a crash leaves none standing.
     """
-    documents, key = context.workspace.documents, (context.structure.id, "notices")
-    wording = _wording(assessment)
+    documents, key = context.workspace.documents, (context.structure.id, measurement)
     known: list[dict[str, str]] = documents.load(key, list[dict[str, str]]) or []
     earlier = [tags for tags in known if tags != wording][-_REMEMBERED:]
     if known != [*earlier, wording]:
         documents.save(key, [*earlier, wording])
-    since = (assessment.since_time or now) / SECOND
-    return [
-        Record(context.series(series.NOTICES, **tags), now, {"since_time": value})
-        for tags, value in [*((tags, 0.0) for tags in earlier), (wording, since)]
-    ]
+    records = [Record(context.series(measurement, **t), now, {"since_time": 0.0}) for t in earlier]
+    return [*records, Record(context.series(measurement, **wording), now, fields)]
 
 
 def _wording(assessment: Assessment) -> dict[str, str]:

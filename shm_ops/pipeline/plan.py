@@ -30,6 +30,22 @@ class SensorPlan:
     def baseline_end(self) -> int:
         return max(period.end for period in self.baseline)
 
+    def watched(self, periods: Iterable[Period]) -> int:
+        """How much of these periods is not excluded."""
+        return sum(
+            period.duration
+            - sum(
+                min(period.end, gap.end) - max(period.start, gap.start)
+                for gap in self.excluded
+                if gap.overlaps(period)
+            )
+            for period in periods
+        )
+
+    def density(self, baseline_windows: int) -> float:
+        """Usable windows for each nanosecond, going by the baseline."""
+        return baseline_windows / max(self.watched(self.baseline), 1)
+
 
 @dataclass(frozen=True)
 class Plan:

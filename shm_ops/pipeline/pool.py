@@ -53,9 +53,7 @@ def _stops(context: Context, standings: Sequence[Standing], start: int, stop: in
         return
     plans = context.plan.sensors
     rows_per_ns = sum(
-        s.baseline.windows / sum(period.duration for period in plans[s.sensor.id].baseline)
-        for s in standings
-        if s.baseline
+        plans[s.sensor.id].density(s.baseline.windows) for s in standings if s.baseline
     )
     step = int(_ROWS_AT_ONCE / rows_per_ns) if rows_per_ns else stop - start
     joins = sorted({plan.origin for plan in plans.values() if start < plan.origin < stop})

@@ -69,7 +69,7 @@ def post_event(
         context.save_alarm(Alarm(verdict.alarm_time, event_time, verdict.location))
     elif alarm := context.open_alarm():
         reason = f"{verdict.reason}; the alarm of {format_time(alarm.time)} is still open"
-        verdict = replace(verdict, reason=reason)
+        verdict = replace(verdict, status=Status.ALARM, reason=reason)
     record(workspace, structure_id, replace(action, outcome=verdict.reason))
     return verdict
 

@@ -77,12 +77,17 @@ def _pin_settings(
         most = max(min(_TUNING_WINDOWS, _TUNING_SAMPLES // settings.length), 8)
         stop = min(horizon, period.end)
         samples = read_windows(context, sensor, settings, period.start, stop, most)
+        span = context.store.span(sensor.series, sensor.fields[0], period.start, horizon)
+        last = span[1] if span else None
+        waiting = replace(
+            checkpoint, until=horizon, last_sample=last, last_window=last if len(samples) else None
+        )
         if len(samples) < most and horizon < period.end:
-            return replace(checkpoint, until=horizon)
+            return waiting
         try:
             settings = features.tune(settings, samples)
         except BaselineError as error:
-            return replace(checkpoint, until=horizon, problem=str(error))
+            return replace(waiting, problem=str(error))
     names = features.feature_names(settings)
     return replace(checkpoint, settings=settings, features=names, metrics=features.METRICS)
 

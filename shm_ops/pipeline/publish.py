@@ -6,7 +6,7 @@ from shm_ops import series
 from shm_ops.config import Sensor
 from shm_ops.pipeline.assessment import Assessment, SensorAssessment
 from shm_ops.pipeline.context import Context
-from shm_ops.pipeline.notices import clock_records, notice_records
+from shm_ops.pipeline.notices import alarm_records, clock_records, notice_records
 from shm_ops.pipeline.verdict import expiry_notice, late_notice
 from shm_ops.status import Fault, Status
 from shm_ops.stores.base import Record, Series, Value
@@ -32,6 +32,7 @@ def publish(context: Context, assessment: Assessment, previous: Assessment | Non
     where = context.series(series.STRUCTURE_STATUS)
     records.append(_record(where, now, _structure_fields(context, assessment)))
     records += [*clock_records(context, assessment, now), *notice_records(context, assessment, now)]
+    records += alarm_records(context, assessment, previous, now)
     context.store.write_records(records)
 
 

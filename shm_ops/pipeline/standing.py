@@ -107,6 +107,8 @@ def _with_scores(
         result,
         windows=scoring.windows,
         usable_windows=scoring.usable,
+        expected_windows=round(scoring.expected),
+        missing_covariates=scoring.missing_covariates,
         out_of_range=scoring.out_of_range / max(scoring.usable, 1),
     )
     if last := scoring.last:
@@ -147,18 +149,20 @@ def _condition(context: Context, standing: Standing, horizon: int) -> tuple[Stat
         return Status.SENSOR_FAULT, scoring.fault, scoring.fault.reason
     for period in plan.excluded:
         if period.start < horizon <= period.end:
-            return Status.NO_DATA, Fault.NONE, f"excluded from {period}"
+            return Status.NO_DATA, Fault.NONE, f"excluded: {period}"
     if scoring.last is None:
         return Status.LEARNING, Fault.NONE, f"nothing scored yet since {format_time(plan.origin)}"
     if scoring.last.log_odds >= context.detector.thresholds.watch:
         return Status.WATCH, Fault.NONE, "evidence of a change is building"
+    delay = learned.baseline.sensitivity.delay_windows or 0
+    if scoring.usable < min(delay, scoring.expected / 10):
+        found = f"{scoring.usable} usable windows where about {scoring.expected:.0f} are usual"
+        return Status.NO_DATA, Fault.NONE, f"too little data to tell: {found}"
     return Status.HEALTHY, Fault.NONE, "no change found"
 
 
 def _silence(context: Context, standing: Standing, extraction: Extraction, horizon: int) -> str:
     """Why the sensor counts as silent, if it does."""
-    if not extraction.features:
-        return ""
     since = horizon - _longest_pause(context, standing, extraction)
     last_window, last_sample = extraction.last_window, extraction.last_sample
     if (extraction.first if last_window is None else last_window) >= since:

@@ -106,9 +106,12 @@ def expiry_notice(sensors: Sequence[SensorAssessment]) -> str:
 
 def _status_without_change(sensors: Sequence[SensorAssessment]) -> Status:
     statuses = {sensor.status for sensor in sensors}
-    if any(sensor.failed for sensor in sensors) or statuses == {Status.NO_DATA}:
+    if any(sensor.failed for sensor in sensors):
         return Status.NO_DATA
-    if Status.SENSOR_FAULT in statuses or any(sensor.fault for sensor in sensors):
+    watching = any(sensor.scoring or sensor.status is Status.LEARNING for sensor in sensors)
+    if Status.NO_DATA in statuses and not watching:
+        return Status.NO_DATA
+    if any(sensor.fault for sensor in sensors):
         return Status.SENSOR_FAULT
     if Status.NO_DATA in statuses or any(sensor.expired for sensor in sensors if sensor.scoring):
         return Status.NO_DATA
@@ -121,17 +124,24 @@ def _sentences(lead: str, sensors: Sequence[SensorAssessment]) -> str:
         for sensor in sensors
         if not sensor.scoring and sensor.status is not Status.LEARNING
     ]
-    if len(troubles) > _MOST_NAMED:
-        troubles[_MOST_NAMED:] = [f"{len(troubles) - _MOST_NAMED} more"]
     novel = max((sensor.out_of_range for sensor in sensors), default=0.0)
+    sparse = [s.id for s in sensors if s.scoring and s.usable_windows < s.expected_windows / 2 - 5]
+    missing = sorted({name for s in sensors if s.scoring for name in s.missing_covariates})
     parts = [
         lead,
-        troubles and "not watching: " + ", ".join(troubles),
+        troubles and f"not watching: {_some(troubles)}",
         novel >= 0.1 and f"conditions were outside the baseline's range for {novel:.0%} of windows",
+        sparse and f"under half the usual data from {_some(sparse)}",
+        missing and f"no readings of {_some(missing)}, so only larger changes show",
         late_notice(sensors),
         expiry_notice(sensors),
     ]
     return "; ".join(str(part) for part in parts if part)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _trouble(sensor: SensorAssessment) -> str:
@@ -139,4 +149,4 @@ def _trouble(sensor: SensorAssessment) -> str:
         return "check failed"
     if sensor.fault is not Fault.NONE:
         return sensor.fault.label.replace("_", " ")
-    return "excluded" if sensor.baseline else "no baseline"
+    return sensor.reason.partition(":")[0]

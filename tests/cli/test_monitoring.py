@@ -36,7 +36,7 @@ def test_from_a_file_to_a_closed_alarm(shm, site, tmp_path):
     assert event[0]["status"] == "alarm"
     assert shm("dismiss", "bridge", "--why", "inspected", "--json").json()["alarm_time"] is None
     repaired = "--start", "2025-03-01T00:40", "--end", "2025-04-01", "--why", "repaired", "--json"
-    assert shm("rebaseline", "bridge", *repaired).json()[("reason")].startswith("learning until")
+    assert "learning until" in shm("rebaseline", "bridge", *repaired).json()["reason"]
     assert shm("export", "log.csv", "--table", "log", "--json").json()["rows"] == 6
 
 

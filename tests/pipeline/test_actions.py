@@ -148,6 +148,7 @@ def test_a_retried_request_is_logged_once(alarmed):
     [
         ("acknowledge", {}, "no open alarm"),
         ("dismiss", {}, "nothing to dismiss"),
+        ("exclude", {"period": Period(at(0), at(1e8))}, "check the year"),
         ("dismiss", {"why": " "}, "who takes it and why"),
         ("exclude", {"period": Period(0, 1), "sensors": ["c"]}, "no sensor 'c'"),
     ],

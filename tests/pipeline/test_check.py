@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shm_ops import pipeline, series
-from shm_ops.errors import StoreUnavailableError
+from shm_ops.errors import StateError, StoreUnavailableError
 from shm_ops.pipeline.pool import PATIENCE
 from shm_ops.status import Fault, Status
 from shm_ops.stores.base import Frame
@@ -182,3 +182,52 @@ def test_features_computed_elsewhere_with_a_covariate_at_its_own_rate(make_site)
     held = site.series()["features/node/temp"]
     assert list(held[[0, 19, 20, 1510]]) == [0, 0, 1, 74 % 7]
     assert np.isnan(held[1511:]).all()
+
+
+def test_a_run_for_a_past_night_does_not_freshen_the_status(make_site):
+    site = make_site().record()
+    site.clock.time += 30 * DAY
+    assert site.run(2400).status is Status.HEALTHY
+    assert pipeline.current_status(site.workspace, site.id).status is Status.NO_DATA
+
+
+def test_losing_the_state_and_the_raw_data_clears_no_alarm(make_site):
+    site = make_site(method={"window": "5s", "order": "aic"}).record(damaged_from=1800)
+    alarm = site.run(2400)
+    site.data |= {"state": "elsewhere", "source": {"measurement": "expired"}}
+    site.reload()
+    assert site.run(2500).alarm_time == pytest.approx(alarm.alarm_time, abs=1000)
+
+
+def test_a_sensors_alarm_pages_even_if_pooling_fails(make_site):
+    site = make_site().record(damaged_from=1800)
+    site.run(1700)
+    for copy in (site.path.parent / "state" / site.id).glob("pooling-*"):
+        copy.write_text("{")
+    with pytest.raises(StateError):
+        site.run(2400)
+    assert site.records()[-1].fields["alarm"] == 1
+
+
+def test_a_trickle_of_data_is_not_healthy(make_site):
+    site = make_site().record(seconds=1500)
+    site.run(1500)
+    for seed, sensor in enumerate("ab"):
+        site.write(sensor, *(part[-100:] for part in vibration(9000, seed)))
+    result = site.run(9000)
+    assert result.status is Status.NO_DATA
+    assert "too little data" in result.reason
+
+
+def test_a_wrong_source_shows_while_the_order_is_still_to_be_chosen(make_site):
+    data = portfolio_data(method={"order": "aic"})
+    data["structures"][0]["baseline"]["duration"] = "60d"
+    site = make_site(data)
+    site.clock.time += 2 * DAY
+    assert "no data found" in site.run(2 * DAY / SECOND).sensors[0].reason
+
+
+def test_a_dead_thermometer_is_mentioned(make_site):
+    data = portfolio_data()
+    data["structures"][0]["covariates"] = [{"id": "temp"}]
+    assert "no readings of temp" in make_site(data).record().run(2400).reason

@@ -45,6 +45,7 @@ def portfolio_data(sensors=("a", "b"), structure="bridge", **overrides):
     """One structure on the embedded store: 5 s windows, AR(3), 20 minutes of baseline."""
     return {
         "store": {"type": "embedded"},
+        "schedule": "0 0 * * *",
         "late_allowance": "0s",
         "rate_hz": RATE_HZ,
         "method": {"window": "5s", "order": 3},
