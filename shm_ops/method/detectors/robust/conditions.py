@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from shm_ops.method.detectors.robust.scatter import validated_range
 from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
 from shm_ops.times import DAY, HOUR
 
@@ -12,10 +13,14 @@ EXCITATION = "log_rms"
 _LAGS = (2 * HOUR, 6 * HOUR, DAY, 3 * DAY)
 _CELSIUS = (-60.0, 80.0)
 _FREEZING = 0.5
-_DOUBT_PER_SD = 0.5
+_THAWED = 2.0
+_HARD_FROST = -3.0
+_RECOVERY = 12 * HOUR
+"""After a gap the smoothed copies are wrong for a while, and doubt fades as slowly."""
+DOUBT_PER_SD = 0.5
 """Beyond the baseline's range, a learned slope is trusted to within half of itself."""
 _DOUBT_WHEN_LOST = 1.5
-_MOST_DOUBT = 10.0
+MOST_DOUBT = 10.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Condition:
     is_celsius: bool
     low: float
     high: float
-    mean: float
+    validated: tuple[float, float]
     sd: float
     lags: tuple[int, ...]
     """Time constants of its smoothed copies, in nanoseconds."""
@@ -40,6 +45,7 @@ class Memory:
 
     values: Floats
     known_at: int
+    lost: float
 
 
 @dataclass(frozen=True)
@@ -48,13 +54,16 @@ class Reading:
 
     sources: Floats
     """Shape (1 + lags, windows): the value, held over gaps, and its smoothed copies."""
-    known: Bools
+    outside: Bools
+    """Beyond anything that the baseline saw."""
     freshness: Floats
     """1 where known, falling to 0 over a long gap."""
     beyond: Floats
-    """Doubt from lying outside the baseline's range, in units of the condition's usual effect."""
+    """Doubt from lying outside the validated range, in units of the condition's usual effect."""
     lost: Floats
     """Doubt from a gap, in the same unit."""
+    frost: Floats
+    """Degrees by which the coldest of the sources is below thawing; 0 if not a temperature."""
     frozen: Bools
     """Frost, where the baseline saw none."""
 
@@ -78,9 +87,19 @@ def survey(rows: FeatureRows, temperatures: tuple[str, ...]) -> tuple[Condition,
             continue
         values = np.clip(values, low, high)
         lags = () if is_metric else tuple(lag for lag in _LAGS if 10 * lag <= span)
-        mean, sd, frost = float(values.mean()), float(values.std()), np.mean(values < -1) >= 0.02
+        validated = validated_range(values)
         found.append(
-            Condition(name, is_metric, bool(is_celsius), low, high, mean, sd, lags, bool(frost))
+            Condition(
+                name,
+                is_metric,
+                bool(is_celsius),
+                low,
+                high,
+                validated,
+                float(values.std()),
+                lags,
+                knows_frost=validated[0] < _HARD_FROST,
+            )
         )
     return tuple(found)
 
@@ -88,7 +107,7 @@ def survey(rows: FeatureRows, temperatures: tuple[str, ...]) -> tuple[Condition,
 def first_memory(condition: Condition, rows: FeatureRows) -> Memory:
     column = _column(condition, rows)
     first = np.clip(column[np.isfinite(column)][0], condition.low, condition.high)
-    return Memory(np.full(1 + len(condition.lags), first), int(rows.times[0]))
+    return Memory(np.full(1 + len(condition.lags), first), int(rows.times[0]), 0.0)
 
 
 def read(
@@ -97,7 +116,7 @@ def read(
     """Follow a condition over some windows, each ``elapsed`` nanoseconds after the last."""
     column = _column(condition, rows)
     known = np.isfinite(column)
-    reach = _MOST_DOUBT / _DOUBT_PER_SD * condition.sd
+    reach = MOST_DOUBT / DOUBT_PER_SD * condition.sd
     column = np.clip(column, condition.low - reach, condition.high + reach)
     value = hold(column, known, memory.values[0])
     known_at = hold(rows.times, known, memory.known_at)
@@ -108,14 +127,22 @@ def read(
     sources = np.array([value, *smoothed])
     freshness = np.exp(-np.abs(rows.times - known_at.astype(float)) / (2 * DAY))
     freshness[known] = 1.0
-    excess = np.maximum(np.maximum(condition.low - value, value - condition.high), 0)
     lost = _DOUBT_WHEN_LOST * np.sqrt(1 - freshness)
+    lingering = _smooth(lost, np.exp(-elapsed / _RECOVERY), memory.lost)
+    frost = np.maximum(_THAWED - sources.min(axis=0), 0) * freshness * condition.is_celsius
     frozen = np.zeros(len(rows), dtype=bool)
     if condition.is_celsius and not condition.knows_frost:
-        frozen = (sources[:4].min(axis=0) < _FREEZING) & (freshness > 0.5)
-    beyond = _DOUBT_PER_SD * excess / condition.sd * freshness
-    reading = Reading(sources, known, freshness, beyond, lost, frozen)
-    return Memory(sources[:, -1].copy(), int(known_at[-1])), reading
+        frozen = (sources[:3].min(axis=0) < _FREEZING) & (freshness > 0.5)
+    beyond = DOUBT_PER_SD * excess(value, *condition.validated) / condition.sd * freshness
+    outside = known & (excess(value, condition.low, condition.high) > 0.1 * condition.sd)
+    reading = Reading(
+        sources, outside, freshness, beyond, np.maximum(lost, lingering), frost, frozen
+    )
+    return Memory(sources[:, -1].copy(), int(known_at[-1]), float(lingering[-1])), reading
+
+
+def excess(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
+    return np.maximum(np.maximum(low - values, values - high), 0)
 
 
 def hold(values: np.ndarray, fresh: Bools, before: float) -> np.ndarray:

@@ -19,6 +19,8 @@ _KEEP = 0.99
 _REFRESH = 8
 """The covariance's part needs a determinant, so it is worked out at every so many windows."""
 _WIDE_CAP = 8.0
+_LATEST = np.array([2, 3, 4, 6, 8, 12, 16])
+"""Until the moments have caught up with a change, DI1 is that of one of these last stretches."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Moments:
     covariance_part: float
     alarmed: bool
     di1: float
+    latest: Floats
 
 
 def fit_reference(scatter: Scatter, residuals: Floats, windows: int, memory: float) -> Reference:
@@ -50,11 +53,18 @@ def fit_reference(scatter: Scatter, residuals: Floats, windows: int, memory: flo
 
 
 def no_moments(width: int) -> Moments:
-    return Moments(np.zeros(width * (width + 3) // 2), 0, 0.0, False, 0.0)
+    return Moments(
+        np.zeros(width * (width + 3) // 2), 0, 0.0, False, 0.0, np.zeros((width, _LATEST[-1]))
+    )
 
 
 def track(
-    reference: Reference, moments: Moments, residuals: Floats, alarm: Bools, calm: Bools
+    reference: Reference,
+    moments: Moments,
+    residuals: Floats,
+    alarm: Bools,
+    calm: Bools,
+    suspect: Bools,
 ) -> tuple[Moments, Floats]:
     """DI1 at each window. Between an ``alarm`` and the next ``calm`` there is no fresh start."""
     white = np.ascontiguousarray((_capped(reference.scatter, residuals) @ reference.whitener).T)
@@ -62,12 +72,28 @@ def track(
     series = np.concatenate([white, *(white[i] * white[i:] for i in range(width))])
     alarmed = hold(alarm, alarm | calm, moments.alarmed)
     starts = np.flatnonzero(alarmed & ~np.append(moments.alarmed, alarmed[:-1]))
-    di1 = np.empty(len(residuals))
+    joined = np.concatenate([moments.latest, white], axis=1)
+    di1, counts = np.empty(len(residuals)), np.empty(len(residuals))
     for begin, end in pairwise(sorted({0, *starts, len(residuals)})):
         if begin in starts:
             moments = no_moments(width)
+        counts[begin:end] = moments.count + 1 + np.arange(end - begin)
         moments, di1[begin:end] = _run(reference, moments, series[:, begin:end], width)
-    return replace(moments, alarmed=bool(alarmed[-1]), di1=float(di1[-1])), di1
+    early = np.flatnonzero(np.where(alarmed, counts < _LATEST[-1] / 2, suspect))
+    behind = np.where(alarmed[early], 0, di1[early])
+    di1[early] = np.maximum(behind, _of_latest(reference, joined, early))
+    latest = joined[:, -_LATEST[-1] :].copy()
+    return replace(moments, alarmed=bool(alarmed[-1]), di1=float(di1[-1]), latest=latest), di1
+
+
+def _of_latest(reference: Reference, joined: Floats, at: Ints) -> Floats:
+    """The mean's part alone, over the last stretch in which it stands out most."""
+    total, ends = np.cumsum(joined, axis=1), at + _LATEST[-1]
+    sums = total[:, None, ends] - total[:, ends - _LATEST[:, None]]
+    distance = np.sum(sums**2, axis=0) / _LATEST[:, None]
+    best = distance.argmax(axis=0)
+    chance = len(joined) * np.minimum(reference.memory, _LATEST[best])
+    return np.maximum((distance[best, np.arange(len(at))] - chance) / (2 * _LATEST[best]), 0)
 
 
 def _capped(scatter: Scatter, residuals: Floats) -> Floats:

@@ -69,10 +69,13 @@ def choose_terms(
     if not candidates:
         return ()
     columns = with_constant(candidates, readings, index, len(index))
-    chosen = [0]
-    for _ in range(2):
+    chosen, memory = [0], 1.0
+    for _ in range(3):
         weights, whitener = _weights(columns[:, chosen], values)
-        chosen = _forward(columns * weights[:, None], values @ whitener * weights[:, None], fold)
+        left, right = columns * weights[:, None], values @ whitener * weights[:, None]
+        if len(chosen) > 1:
+            memory = _memory(right - left[:, chosen] @ _solve(left[:, chosen], right))
+        chosen = _forward(left, right, fold, memory)
     return tuple(candidates[column - 1] for column in chosen[1:])
 
 
@@ -144,7 +147,14 @@ def _weights(columns: Floats, values: Floats) -> tuple[Floats, Floats]:
     return weights, scatter.whitener
 
 
-def _forward(columns: Floats, values: Floats, fold: Ints) -> list[int]:
+def _memory(white: Floats) -> float:
+    """How many rows are worth one independent row, from the spread of their block means."""
+    blocks = np.array_split(white, min(4 * FOLDS, len(white) // 4))
+    spread = np.var([block.mean(axis=0) for block in blocks], axis=0) * len(blocks[0])
+    return float(np.clip(np.median(spread / np.maximum(white.var(axis=0), 1e-12)), 1, 30))
+
+
+def _forward(columns: Floats, values: Floats, fold: Ints, memory: float) -> list[int]:
     both = np.hstack([columns, values])
     inside = np.array([both[fold == k].T @ both[fold == k] for k in range(FOLDS)])
     outside = inside.sum(axis=0) - inside
@@ -158,7 +168,7 @@ def _forward(columns: Floats, values: Floats, fold: Ints) -> list[int]:
         missed = (inside[:, first:, first:] - across - across.swapaxes(1, 2) + fitted).sum(axis=0)
         return float(np.linalg.slogdet(missed / len(both) + 1e-6 * np.eye(width))[1])
 
-    worthwhile = max(0.02, 8 / len(both))
+    worthwhile = max(0.02, (width + 8) * memory / len(both))
     chosen, best = [0], loss([0])
     while len(chosen) <= min(_MOST_TERMS, first - 1):
         trial, column = min((loss([*chosen, c]), c) for c in range(first) if c not in chosen)

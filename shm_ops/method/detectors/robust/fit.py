@@ -12,6 +12,7 @@ from shm_ops.method.detectors.robust import (
     contrasts,
     distance,
     environment,
+    frost,
     judge,
     null,
     scatter,
@@ -22,9 +23,11 @@ from shm_ops.method.detectors.robust.scatter import FOLDS, Scatter
 from shm_ops.method.detectors.robust.score import CHUNK, standardised
 from shm_ops.method.rows import FeatureRows, Floats, Ints
 
-_UNEXPLAINED_DOUBT = 0.02
-"""Variance that unit doubt about the conditions adds in every direction, learned or not."""
+_UNLEARNED = 0.0625
+"""Variance that unit doubt about the conditions adds in every direction."""
 _OUTAGE_JUMP = 4.0
+_SKEWED = 3.0
+"""Products are skewed, which slows their means' approach to a Gaussian too."""
 _TRACE = 256
 
 
@@ -37,6 +40,7 @@ class _Run:
     bank: contrasts.Bank
     samples: Floats
     sums: contrasts.Sums
+    kurtosis: float
 
 
 def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
@@ -50,12 +54,18 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
     design = environment.with_constant(terms, readings, usable[sample], len(sample))
     regressions = environment.regress(design, values, fold[sample])
 
+    ranges = np.array([scatter.validated_range(column) for column in design.T]).T
     residuals = np.empty((len(usable), len(origin)))
     for block, part in _chunks(fold):
         index = usable[part]
         columns = environment.with_constant(terms, readings, index, len(index))
         scaled = standardised(rows.values[index], origin, unit)
-        residuals[part] = regressions[block].residuals(scaled, columns)
+        alone = conditions.excess(columns, *ranges).max(axis=1, keepdims=True) > 0.5
+        residuals[part] = np.where(
+            alone,
+            regressions[-1].residuals(scaled, columns),
+            regressions[block].residuals(scaled, columns),
+        )
     moves = residuals[sample[1:]] - residuals[sample[1:] - 1]
     level, change = scatter.fit_scatter(residuals[sample]), scatter.fit_scatter(moves)
     scatters = list(
@@ -65,13 +75,20 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
             strict=True,
         )
     )
-    recent, runs = _run(residuals, fold, scatters, sample)
-    nulls = {name: null.learn(r.bank, r.samples, sample, len(usable)) for name, r in runs.items()}
-    effect, shares = _effects(terms, design, regressions[-1].mean @ level.whitener, len(found))
-    learned = {name: _channel(name, runs[name], nulls[name], effect) for name in runs}
-
+    cold = frost.depth(readings, len(rows))[usable]
+    per_degree = frost.learn(_capped(level, residuals[sample]), cold[sample])
+    recent, runs = _run(residuals, frost.weights(per_degree, cold), fold, scatters, sample)
     pace = timing.measure(rows.times)
+    nulls = {
+        name: null.learn(run.bank, run.samples, sample, len(usable), pace.pace, run.kurtosis)
+        for name, run in runs.items()
+    }
+    effect, shares = _effects(terms, design, regressions[-1].mean @ level.whitener, len(found))
+    outdoors = any(not found[term.condition].is_metric for term in terms)
+    learned = {name: _channel(name, runs[name], nulls[name], effect, outdoors) for name in runs}
+
     memory = _memory(runs["mean"])
+    extrapolation = contrasts.at_rest(runs["mean"].bank, len(origin)) if terms else None
     tracks = {name: _track(run) for name, run in runs.items()}
     moments = distance.no_moments(len(origin))
     marks = np.linspace(0, len(sample) - 1, min(len(sample), _TRACE)).astype(int)
@@ -83,7 +100,9 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
         conditions=found,
         shares=shares,
         terms=terms,
+        term_ranges=ranges,
         regression=regressions[-1],
+        per_degree_of_frost=per_degree,
         level=level,
         change=change,
         channels=learned,
@@ -91,7 +110,9 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
         trace_times=rows.times[usable[sample[marks]]],
         trace=_trace(learned["mean"], runs["mean"].samples[:, :, marks]),
         findings=judge.judge(rows, pace, found, white, rows.times[usable[sample]], level.cap),
-        first_state=RobustState(int(rows.times[-1]), 0.0, memories, recent, tracks, moments),
+        first_state=RobustState(
+            int(rows.times[-1]), 0.0, memories, recent, tracks, extrapolation, moments
+        ),
     )
 
 
@@ -134,7 +155,7 @@ def _conditions(
     for condition in conditions.survey(rows, temperatures):
         first = conditions.first_memory(condition, rows)
         memory, reading = conditions.read(condition, first, rows, elapsed)
-        known = usable & (reading.freshness > 0.9)
+        known = usable & (reading.lost < 0.3) & ~reading.frozen
         if known.sum() >= max(needed, len(rows) / 3):
             usable = known
             found.append(condition)
@@ -151,25 +172,33 @@ def _chunks(fold: Ints) -> Iterator[tuple[int, slice]]:
 
 
 def _run(
-    residuals: Floats, fold: Ints, scatters: Sequence[tuple[Scatter, Scatter]], sample: Ints
+    residuals: Floats,
+    weights: Floats,
+    fold: Ints,
+    scatters: Sequence[tuple[Scatter, Scatter]],
+    sample: Ints,
 ) -> tuple[channels.Recent, dict[str, _Run]]:
     """Two passes: one to centre each channel, one to take its contrasts at the sampled windows."""
 
     def stream() -> Iterator[tuple[channels.Recent, dict[str, Floats], Ints]]:
-        recent = channels.no_recent(residuals[1])
+        recent = channels.Recent(residuals[1], np.zeros(residuals.shape[1]))
         for block, part in _chunks(fold):
             recent, series = channels.split(*scatters[block], recent, residuals[part])
+            series["mean"] *= weights[part]
             first, last = np.searchsorted(sample, [part.start, part.stop])
             yield recent, series, sample[first:last] - part.start
 
     picked = [{name: s[:, at] for name, s in series.items()} for _, series, at in stream()]
-    scales, banks, sums = {}, {}, {}
+    scales, banks, sums, kurtosis = {}, {}, {}, {}
     for name in picked[0]:
         series = np.concatenate([part[name] for part in picked], axis=1)
         centre, sd = series.mean(axis=1), np.maximum(series.std(axis=1), 1e-3)
         if name == "mean":
             centre, sd = np.zeros(len(series)), np.ones(len(series))
         scales[name] = centre, sd
+        kurtosis[name] = (
+            _kurtosis(series) + kurtosis.get("mean", 0) / 4 + (_SKEWED if name == "shape" else 0)
+        )
         banks[name] = contrasts.bank_for(name, len(residuals))
         sums[name] = _warm(banks[name], (series - centre[:, None]) / sd[:, None], sample)
     taken: dict[str, list[Floats]] = {name: [] for name in scales}
@@ -179,16 +208,36 @@ def _run(
             sums[name], means = contrasts.advance(banks[name], sums[name], centred)
             taken[name].append(means[:, :, at])
     return recent, {
-        name: _Run(*scales[name], banks[name], np.concatenate(taken[name], axis=2), sums[name])
+        name: _Run(
+            *scales[name],
+            banks[name],
+            np.concatenate(taken[name], axis=2),
+            sums[name],
+            kurtosis[name],
+        )
         for name in scales
     }
+
+
+def _capped(level: Scatter, residuals: Floats) -> Floats:
+    white = residuals @ level.whitener
+    return white * scatter.shrinkage(scatter.lengths(white), level.cap)[:, None]
+
+
+def _kurtosis(series: Floats) -> float:
+    centred = series - series.mean(axis=1, keepdims=True)
+    variance = np.maximum(np.mean(centred**2, axis=1), 1e-12)
+    return max(float(np.mean(np.mean(centred**4, axis=1) / variance**2)) - 3, 0.0)
 
 
 def _warm(bank: contrasts.Bank, series: Floats, sample: Ints) -> contrasts.Sums:
     """Running means that start where the baseline does, so that its start is not a step."""
     rest = contrasts.at_rest(bank, len(series))
     means = [series[:, : max(1, np.searchsorted(sample, span))].mean(axis=1) for span in bank.spans]
-    return contrasts.Sums(rest.last, np.array(means).reshape(rest.means.shape))
+    last = rest.last + series[:, : np.searchsorted(sample, rest.last.shape[1]) + 1].mean(
+        axis=1, keepdims=True
+    )
+    return contrasts.Sums(last, np.array(means).reshape(rest.means.shape))
 
 
 def _effects(
@@ -205,36 +254,34 @@ def _effects(
     return total, np.sqrt(sizes / max(sizes.max(initial=0), 1e-12))
 
 
-def _channel(name: str, run: _Run, healthy: null.Null, effect: Floats) -> Channel:
+def _channel(name: str, run: _Run, healthy: null.Null, effect: Floats, outdoors: bool) -> Channel:
     """Turn each contrast to axes on which the further variances are nearly independent too."""
     identity = np.eye(len(run.centre))
-    if name == "mean":
-        doubt = effect + _UNEXPLAINED_DOUBT * identity
-    else:
-        doubt = (_UNEXPLAINED_DOUBT + min(np.trace(effect), 1.0)) * identity
+    beyond = _UNLEARNED * identity
+    lost = effect + 0.1 * beyond if name == "mean" else min(np.trace(effect), 1.0) * identity
     longest = healthy.covariance[~run.bank.is_step][-1]
-    wander = np.where(run.bank.is_step[:, None, None], _OUTAGE_JUMP * longest, healthy.wander)
+    seasonal = healthy.wander + outdoors * healthy.lasting * identity
+    wander = np.where(run.bank.is_step[:, None, None], _OUTAGE_JUMP * longest, seasonal)
     whiteners = scatter.power(healthy.covariance, -0.5)
-    axes = np.linalg.eigh(whiteners @ (0.1 * doubt + wander) @ whiteners)[1]
+    axes = np.linalg.eigh(whiteners @ (beyond + 0.1 * lost + wander) @ whiteners)[1]
     whiteners = axes.swapaxes(1, 2) @ whiteners
-    along = [
-        np.maximum(np.sum(whiteners @ more * whiteners, axis=2), 0) for more in (doubt, wander)
-    ]
-    return Channel(run.centre, run.sd, run.bank, whiteners, healthy.dof, along[0], along[1])
+    added = [np.sum(whiteners @ more * whiteners, axis=2) for more in (beyond, lost, wander)]
+    added_variance = np.maximum(np.stack(added, axis=2), 0)
+    return Channel(run.centre, run.sd, run.bank, whiteners, healthy.dof, added_variance)
 
 
 def _track(run: _Run) -> Track:
-    rest = contrasts.at_rest(run.bank, 1)
+    rest = contrasts.at_rest(run.bank, 3)
     never = np.zeros(len(run.bank.lengths), dtype=np.int64)
-    return Track(run.sums, rest, rest, never, never)
+    return Track(run.sums, rest, never, never)
 
 
 def _memory(run: _Run) -> float:
-    longest = len(run.bank.boxes) - 1
-    return max(1.0, float(np.mean(run.samples[longest] ** 2)) * run.bank.boxes[longest])
+    longest = min(len(run.bank.box_levels) - 1, 9)
+    return max(1.0, float(np.mean(run.samples[longest] ** 2)) * run.bank.box_levels[longest])
 
 
 def _trace(channel: Channel, samples: Floats) -> Floats:
-    """Shape (2, times): the size of a short level and of the longest plain one."""
-    chosen = [2, len(channel.bank.boxes) - 1]
+    """Shape (2, times): the size of a short level and of a longer one."""
+    chosen = [2, min(len(channel.bank.box_levels) - 1, 7)]
     return np.sum((channel.whiteners[chosen] @ samples[chosen]) ** 2, axis=1) ** (1 / 3)

@@ -23,10 +23,12 @@ class Channel:
     whiteners: Floats
     """Shape (contrasts, components, components); gives independent components of unit scale."""
     dof: Floats
-    doubt_variance: Floats
-    """Shape (contrasts, components): added by unit doubt about the conditions."""
-    wander_variance: Floats
-    """The same for a season that the baseline missed (levels) or an outage (steps)."""
+    added_variance: Floats
+    """Shape (contrasts, components, 3): what each component gains from a unit of three doubts.
+
+    They are conditions out of range, gaps in the covariates, and either a season that the
+    baseline missed (for levels) or an outage (for steps).
+    """
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,7 @@ class Track:
     """One channel's running means."""
 
     sums: Sums
-    doubt: Sums
-    outages: Sums
+    doubts: Sums
     raised_at: Ints
     """When each contrast last left its ordinary range."""
     raised: Ints
@@ -49,6 +50,8 @@ class RobustState:
     memories: tuple[Memory, ...]
     recent: Recent
     tracks: dict[str, Track]
+    extrapolation: Sums | None
+    """Running means of the regression's likely error; None where there is no regression."""
     moments: Moments
 
 
@@ -62,7 +65,10 @@ class RobustModel:
     shares: Floats
     """Each condition's part in the whole effect of the conditions, from 0 to 1."""
     terms: tuple[Term, ...]
+    term_ranges: Floats
+    """Shape (2, 1 + terms): the validated range of each column of the regression."""
     regression: Regression
+    per_degree_of_frost: float
     level: Scatter
     change: Scatter
     channels: dict[str, Channel]

@@ -20,8 +20,10 @@ POOLED_SHARE = 0.3
 BANDS = {"short": 8, "medium": 32, "long": np.inf}
 """Contrasts are pooled across sensors in bands, up to these lengths."""
 
-_SHARES = {"mean": 0.55, "size": 0.1, "shape": 0.1}
+_SHARES = {"mean": 0.5, "size": 0.1, "spread": 0.1, "shape": 0.05}
 _STEP_SHARE = 0.25
+_SPENT = 0.25
+"""The part of the budget that is spent. The rest is kept for what the model has wrong."""
 _DAMAGE_DOF = 2.0
 _SHORTEST = 3
 """Fewer windows than this are an event, not a state."""
@@ -46,7 +48,7 @@ def log_weights(channel: str, bank: Bank) -> Floats:
 
 def log_prior(settings: DetectorSettings, pace: float, share: float) -> float:
     """Log prior odds of damage at one window, given a share of the structure's budget."""
-    return ALARM + float(np.log(settings.false_alarms_per_year * share * pace / YEAR))
+    return ALARM + float(np.log(_SPENT * settings.false_alarms_per_year * share * pace / YEAR))
 
 
 def sensor_prior(settings: DetectorSettings, pace: float) -> float:

@@ -33,6 +33,13 @@ def thinned(count: int) -> Ints:
     return np.unique(((np.arange(_SAMPLE) + jitter) * count / _SAMPLE).astype(np.int64))
 
 
+def validated_range(values: Floats) -> tuple[float, float]:
+    """The range that at least two blocks reached, so that one can vouch for the other."""
+    blocks = np.array_split(values, FOLDS)
+    lows, highs = np.sort([np.quantile(block, [0.02, 0.98]) for block in blocks], axis=0).T
+    return float(lows[1]), float(highs[-2])
+
+
 def lengths(rows: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 

@@ -9,6 +9,7 @@ from shm_ops.method.detectors.robust import (
     conditions,
     contrasts,
     distance,
+    doubt,
     environment,
     posterior,
     timing,
@@ -19,7 +20,10 @@ from shm_ops.method.rows import Bools, Evidence, FeatureRows, Floats, Ints
 CHUNK = 1024
 """Windows scored at once: few enough to stay in the processor's cache."""
 _CALM = -3.0
-_FLAGGED_DOUBT = 0.05
+_SUSPECT = 4.0
+"""The log Bayes factor from which DI1 looks at the last few windows alone."""
+_UNSTEADY = 0.2
+"""The part of an error in the regression that does not cancel in a step."""
 
 
 def score(
@@ -66,55 +70,64 @@ def _score_chunk(
         for condition, memory in zip(model.conditions, state.memories, strict=True)
     ]
     readings = [reading for _, reading in followed]
-    doubt, frozen, out_of_range = _doubt(model, readings, len(rows))
     design = environment.with_constant(model.terms, readings, slice(None), len(rows))
+    doubted = doubt.assess(model, readings, design)
     values = standardised(rows.values, model.origin, model.unit)
     residuals = model.regression.residuals(values, design)
+    trusted = doubt.discount(model, residuals, doubted.error)
     recent, series = channels.split(model.level, model.change, state.recent, residuals)
+    series["mean"] *= doubted.weight
     outages = state.outages + np.cumsum(elapsed > model.timing.outage)
+    doubts = np.array([doubted.beyond, doubted.lost, outages])
     unseen = timing.unseen(model.timing, rows.times)
+
+    extrapolation, errors = state.extrapolation, {}
+    if extrapolation is not None:
+        error = (doubted.error @ model.level.whitener).T * doubted.weight
+        bank = model.channels["mean"].bank
+        extrapolation, errors["mean"] = contrasts.advance(bank, extrapolation, error)
 
     tracks, factors, onsets = {}, [], []
     for name in sorted(model.channels):
         channel = model.channels[name]
-        centred = (series[name] - channel.centre[:, None]) / channel.sd[:, None] * ~frozen
+        centred = (series[name] - channel.centre[:, None]) / channel.sd[:, None] * ~doubted.frozen
         tracks[name], factor, onset = _follow(
-            channel, state.tracks[name], rows.times, centred, doubt, outages, unseen
+            channel, state.tracks[name], rows.times, centred, doubts, unseen, errors.get(name)
         )
         factors.append(factor)
         onsets.append(onset)
     log_odds, likeliest, pooled = _combine(model, np.concatenate(factors), prior)
     onset = np.concatenate(onsets)[likeliest, np.arange(len(rows))]
-    moments, di1 = _di1(model, state.moments, residuals, log_odds, frozen)
+    moments, di1 = _di1(model, state.moments, trusted, log_odds, pooled, doubted.frozen)
     memories = tuple(memory for memory, _ in followed)
-    after = RobustState(int(rows.times[-1]), float(outages[-1]), memories, recent, tracks, moments)
-    return after, Evidence(rows.times, log_odds, di1, onset, out_of_range, pooled)
+    after = RobustState(
+        int(rows.times[-1]), float(outages[-1]), memories, recent, tracks, extrapolation, moments
+    )
+    return after, Evidence(rows.times, log_odds, di1, onset, doubted.flagged, pooled)
 
 
 def _di1(
-    model: RobustModel, moments: distance.Moments, residuals: Floats, log_odds: Floats, skip: Bools
+    model: RobustModel,
+    moments: distance.Moments,
+    residuals: Floats,
+    log_odds: Floats,
+    bands: dict[str, Floats],
+    skip: Bools,
 ) -> tuple[distance.Moments, Floats]:
     """DI1, standing still over the windows to skip."""
     di1, before = np.zeros(len(skip)), moments.di1
     if not skip.all():
         odds = log_odds[~skip]
+        suspect = np.maximum(bands["short"], bands["medium"])[~skip] > _SUSPECT
         moments, di1[~skip] = distance.track(
-            model.reference, moments, residuals[~skip], odds >= posterior.ALARM, odds < _CALM
+            model.reference,
+            moments,
+            residuals[~skip],
+            odds >= posterior.ALARM,
+            odds < _CALM,
+            suspect,
         )
     return moments, conditions.hold(di1, ~skip, before)
-
-
-def _doubt(
-    model: RobustModel, readings: Sequence[conditions.Reading], count: int
-) -> tuple[Floats, Bools, Bools]:
-    """How far the regression may be off; where frost voids it; and where to say so."""
-    variance = np.zeros(count)
-    frozen, outside = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-    for reading, share in zip(readings, model.shares, strict=True):
-        variance += max(share, 0.1) * reading.beyond**2 + share * reading.lost**2
-        frozen |= reading.frozen
-        outside |= reading.beyond > _FLAGGED_DOUBT
-    return np.sqrt(variance), frozen, outside | frozen
 
 
 def _follow(
@@ -122,31 +135,34 @@ def _follow(
     track: Track,
     times: Ints,
     series: Floats,
-    doubt: Floats,
-    outages: Floats,
+    doubts: Floats,
     unseen: Floats,
+    error: Floats | None,
 ) -> tuple[Track, Floats, Ints]:
     """Each contrast's log Bayes factor and onset, with shape (contrasts, windows)."""
     bank, width = channel.bank, len(series)
     sums, means = contrasts.advance(bank, track.sums, series)
-    doubt_sums, doubts = contrasts.advance(bank, track.doubt, doubt[None], step_sign=1)
-    outage_sums, jumps = contrasts.advance(bank, track.outages, outages[None].astype(float))
-    strayed = np.where(bank.is_step[:, None, None], jumps**2, unseen)
-    added = np.stack([channel.doubt_variance, channel.wander_variance], axis=2)
-    variance = added @ np.concatenate([doubts**2, strayed], axis=1)
+    doubt_sums, felt = contrasts.advance(bank, track.doubts, doubts)
+    steps = np.flatnonzero(bank.is_step)
+    same_level = np.searchsorted(bank.lengths[~bank.is_step], bank.lengths[steps])
+    felt[steps, :2] = np.abs(felt[steps, :2]) + _UNSTEADY * felt[same_level, :2]
+    felt *= felt
+    felt[~bank.is_step, 2] = unseen
+    variance = channel.added_variance @ felt
     variance += 1
     white = channel.whiteners @ means
-    white *= white
-    white /= variance
-    squared = white.sum(axis=1)
+    weighted = white / variance
+    squared = np.einsum("cin,cin->cn", white, weighted)
+    if error is not None:
+        error = channel.whiteners @ error
+        along = np.einsum("cin,cin->cn", error, weighted)
+        squared -= along**2 / (1 + np.einsum("cin,cin->cn", error, error / variance))
 
     raised = squared > width + np.sqrt(2 * width)
     was_raised = np.concatenate([track.raised[:, None] > 0, raised[:, :-1]], axis=1)
     latest = np.maximum.accumulate(np.where(raised & was_raised, -1, np.arange(len(times))), axis=1)
     onset = np.where(latest >= 0, times[latest], track.raised_at[:, None])
-    after = Track(
-        sums, doubt_sums, outage_sums, onset[:, -1].copy(), raised[:, -1].astype(np.int64)
-    )
+    after = Track(sums, doubt_sums, onset[:, -1].copy(), raised[:, -1].astype(np.int64))
     return after, posterior.log_bayes_factor(squared, width, channel.dof), onset
 
 

@@ -35,7 +35,7 @@ def _delay(model: RobustModel, prior: float, shift: float) -> float | None:
     after = np.unique(np.geomspace(1, 4 * bank.lengths.max(), 200).round())
     cap = model.level.cap
     seen = shift * min(1.0, cap / np.sqrt(shift**2 + width - 1))
-    seen_after = np.where(after > 32, max(seen, shift - 2), seen)
+    seen_after = seen + (shift - seen) * (1 - 20 / np.maximum(after, 20))
     gain = np.sum(channel.whiteners**2, axis=(1, 2)) / width
     squared = width - 1 + gain[:, None] * (bank.response(after) * seen_after) ** 2
     factors = posterior.log_bayes_factor(squared, width, channel.dof)

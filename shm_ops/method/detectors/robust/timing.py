@@ -7,7 +7,8 @@ import numpy as np
 from shm_ops.method.rows import Floats, Ints
 from shm_ops.times import YEAR
 
-_MOST_UNSEEN = 16.0
+_UNSEEN_RATE = 16.0
+_MOST_UNSEEN = 24.0
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,19 @@ def measure(times: Ints) -> Timing:
 def unseen(timing: Timing, times: Ints) -> Floats:
     """How many times its wander in the baseline a level may have strayed, as a variance.
 
-    It grows as a random walk's does, with the distance to the nearest time of year on record.
+    It grows as a random walk's does, with the distance from the seasons on record.
     """
+    return np.minimum(_UNSEEN_RATE * off_season(timing, times) / timing.duration, _MOST_UNSEEN)
+
+
+def off_season(timing: Timing, times: Ints) -> Floats:
+    """Nanoseconds to the nearest time of year on record."""
     seasons = np.concatenate(
         [timing.seasons[-1:] - YEAR, timing.seasons, timing.seasons[:1] + YEAR]
     )
     phase = (times % YEAR).astype(float)
     after = np.clip(np.searchsorted(seasons, phase), 1, len(seasons) - 1)
-    away = np.minimum(seasons[after] - phase, phase - seasons[after - 1])
-    return np.minimum(4 * away / timing.duration, _MOST_UNSEEN)
+    return np.minimum(seasons[after] - phase, phase - seasons[after - 1])
 
 
 def elapsed(times: Ints, before: int) -> Floats:
