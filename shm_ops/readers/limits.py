@@ -10,8 +10,8 @@ MAX_FILES = 200_000
 MAX_NESTING = 3
 """Archives within archives; ``.tar.gz`` counts as two."""
 MAX_EXPANSION = 250
-FREE_EXPANSION_BYTES = 16 * MIB
-"""Beyond the free bytes, packed data may grow ``MAX_EXPANSION``-fold. Logs grow 3 to 30-fold."""
+FREE_EXPANSION_BYTES = 4 * MIB
+"""Beyond the free bytes, packed data may grow ``MAX_EXPANSION``-fold."""
 MAX_SPOOL_BYTES = 16 * 1024 * MIB
 """What may be put in a temporary file: a packed Parquet, TDMS or zip file, or a long table."""
 MAX_WORKBOOK_BYTES = 2048 * MIB

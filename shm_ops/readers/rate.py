@@ -31,7 +31,7 @@ def estimate_rate(times: ArrayLike) -> float | None:
         return None
     period = rounded_period(stamps)
     if period is not None:
-        return _round_rate(period, _CLOCK_ERROR)
+        return _round_rate(period, max(_CLOCK_ERROR, min(3 / len(steps), 0.005)))
     steps = steps[steps > 0]
     period, error = _fit(steps, steps <= GAP * _usual_step(steps))
     return _round_rate(period, max(_CLOCK_ERROR, min(3 * error / period, 0.01)))
@@ -65,7 +65,9 @@ def stated_rate(seconds: Decimal) -> float:
 
 def tick(steps: Ints) -> int:
     """The resolution of a clock that is as coarse as its samples, or coarser."""
-    return int(np.quantile(steps[steps > 0], 0.1, method="lower"))
+    after_repeat = steps[1:][(steps[:-1] == 0) & (steps[1:] > 0)]
+    moves = after_repeat if len(after_repeat) >= 3 else steps[steps > 0]
+    return int(np.quantile(moves, 0.1, method="lower"))
 
 
 def rounded_period(times: Ints) -> float | None:
@@ -77,15 +79,16 @@ def rounded_period(times: Ints) -> float | None:
     if not (steps > 0).any() or (steps < 0).any():
         return None
     size = tick(steps)
-    repeats = int((steps == 0).sum())
-    if repeats >= 0.3 * len(steps) and repeats >= 3:
-        return _period_of_groups(steps, size)
+    repeated = np.flatnonzero(steps == 0)
+    repeats = len(repeated)
+    if repeats >= 3 and repeats >= 0.3 * (np.ptp(repeated) + 1) and np.ptp(repeated) >= repeats:
+        return _period_of_groups(steps)
     inside = steps < (1.5 if repeats >= 3 else 2.5) * size
     odd = repeats if repeats >= 3 else int((inside & (steps > 1.9 * size)).sum())
     if odd < max(8, 0.005 * len(steps)) or (~inside).sum() > 0.02 * len(steps):
         return None
-    if repeats < 3 and (size > SECOND or str(size).rstrip("0") != "1"):
-        return None  # No format rounds to such a tick: rows are missing.
+    if repeats < 3 and not _rounds_to(size, odd / len(steps)):
+        return None
     period, _ = _fit(steps, inside)
     drift = np.r_[0, np.cumsum(np.where(inside, steps - period, 0))]
     starts = np.r_[0, np.flatnonzero(~inside) + 1]
@@ -94,17 +97,23 @@ def rounded_period(times: Ints) -> float | None:
     return period if straight > 0.9 and abs(period / size - 1) > 0.004 else None
 
 
-def _period_of_groups(steps: Ints, size: int) -> float | None:
+def _rounds_to(size: int, doubled: float) -> bool:
+    """Whether steps of two ticks, in this share, come from rounding and not from lost rows."""
+    decimal = size <= SECOND and str(size).rstrip("0") == "1"
+    binary = abs(np.log2(SECOND / size) - round(np.log2(SECOND / size))) < 0.01 < SECOND / size
+    return (decimal and size <= SECOND // 1000) or ((decimal or binary) and doubled >= 0.15)
+
+
+def _period_of_groups(steps: Ints) -> float | None:
     """From the rows that share each time, leaving out the groups that a gap may have cut."""
     edges = np.flatnonzero(steps > 0)
-    joined = steps[edges] < 1.5 * size
-    counts = np.diff(edges)[joined[:-1] & joined[1:]]
+    counts, lengths = np.diff(edges), steps[edges[1:]]
     if not len(counts):
         return None
-    usual = np.quantile(counts, 0.5, method="higher")
-    whole = np.abs(counts - usual) <= max(1, 0.1 * usual)
-    lengths = steps[edges[1:]][joined[:-1] & joined[1:]]
-    return float(lengths[whole].sum() / counts[whole].sum())
+    rough = np.quantile(np.repeat(lengths / counts, counts), 0.5, method="lower")
+    whole = np.abs(counts - lengths / rough) <= np.maximum(1.001, 0.1 * counts)
+    whole &= steps[edges[:-1]] < 1.5 * np.maximum(lengths, 2 * rough)
+    return float(lengths[whole].sum() / counts[whole].sum()) if whole.any() else None
 
 
 def _usual_step(steps: Ints) -> float:

@@ -207,3 +207,25 @@ def test_columns_that_change_places_are_refused(tmp_path):
 def test_no_data(tmp_path, text):
     with pytest.raises(InputError, match=r"data\.csv"):
         load(save(tmp_path, text))
+
+
+ABOVE = {
+    "a table of events": "Events\nType,Event,Time\n1,started,0\n2,stopped,3\n\nData\nt,a,b\ns,g,g",
+    "semicolon comments": ";Title, X16, ADXL\n;SampleRate, 200,Hz\n;Headers, time,a,b",
+    "a column that rows leave out": "Messzeit,a,b,Comment",
+}
+
+
+@pytest.mark.parametrize("name", ABOVE)
+def test_loggers_headers(tmp_path, name):
+    text = csv(ABOVE[name], stamp=seconds)
+    if "Comment" in text:
+        text = text.replace("\n1.005", ",truck\n1.005")
+    found = load(save(tmp_path, text), start=START)
+    assert_clean(found)
+    assert not found.dropped
+
+
+def test_a_sensor_that_only_reports_errors_is_still_a_channel(tmp_path):
+    found = load(save(tmp_path, "time,a,b\n0,1,ERR\n1,2,ERR\n"))
+    assert np.isnan(found.values["b"]).all()

@@ -145,3 +145,17 @@ def test_the_skipped_hour(tmp_path):
 def test_a_time_that_the_zone_cannot_place(tmp_path, stamp):
     with pytest.raises(InputError, match="--timezone Etc/GMT"):
         load(save(tmp_path, f"time,a\n{stamp},1\n"), timezone="Europe/Zurich")
+
+
+def test_a_zone_in_the_name(tmp_path):
+    text = csv('"Date Time, GMT-05:00",a,b', stamp=spelt("%m/%d/%Y %H:%M:%S.%f"))
+    assert_clean(load(save(tmp_path, text)), TIMES + 5 * HOUR)
+
+
+def test_days_as_numbers(tmp_path):
+    days = [parse_time("2024-02-29"), parse_time("2024-03-01")]
+    assert load(save(tmp_path, "date,a\n20240229,1\n20240301,2\n")).times["a"].tolist() == days
+    path = save(tmp_path, "time,a\n45351,1\n45352,2\n")
+    with pytest.raises(InputError, match="--time-unit excel"):
+        load(path)
+    assert load(path, time_unit="excel").times["a"].tolist() == days

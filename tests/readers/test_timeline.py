@@ -137,3 +137,31 @@ def test_the_summary_lists_gaps_and_each_channel(tmp_path, small_blocks):
     assert summary.gaps == [(TIMES[99], TIMES[300])]
     assert [(c.count, c.rate_hz) for c in summary.details] == [(400, 200), (200, 100)]
     assert summarize(save(tmp_path, csv())).gap_count == 0
+
+
+@pytest.mark.parametrize("blocks", ["small_blocks", "tmp_path"])
+def test_times_that_lose_digits_as_they_grow(tmp_path, request, blocks):
+    request.getfixturevalue(blocks)
+    exact = 995 + np.arange(6000) / 400
+    found = load(stamped(tmp_path, [f"{second:g}" for second in exact]))
+    assert np.abs(found.times["a"] / SECOND - exact).max() < 0.001
+    assert estimate_rate(found.times["a"]) == 400
+
+
+def test_rows_missing_at_even_intervals_stay_missing(tmp_path):
+    times = grid(100)[np.arange(4000) % 20 > 0]
+    np.testing.assert_array_equal(load(stamped(tmp_path, times)).times["a"], times)
+
+
+def test_times_that_would_mislead_get_a_note(tmp_path):
+    changed = np.r_[grid(100, 1000), grid(50, 1000) + 10 * SECOND]
+    assert "from 100 Hz to 50 Hz" in load(stamped(tmp_path, changed)).notes
+    bunched = grid(100) - np.arange(4000) % 10 * 9_900_000
+    assert "bunches" in load(stamped(tmp_path, bunched)).notes
+
+
+def test_a_duplicate_among_coarse_times(tmp_path):
+    lines = rows(stamp=lambda instant: str(instant // (SECOND // 10) * 100))
+    found = load(table(tmp_path, [*lines[:251], *lines[250:]]))
+    assert_clean(found)
+    assert found.dropped == {"repeating an earlier row": (1, [(253, 253)])}

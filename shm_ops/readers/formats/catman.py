@@ -36,7 +36,7 @@ def layout(lines: list[str], context: Context) -> Layout:
     settings = [n for n, line in enumerate(lines[:20], 1) if re.match(r'"?[A-Z]+: *\d', line)]
     found = find_layout(lines, context, max(settings) + 1 if settings else None)
     units = dict(enumerate(found.below_names())) if settings else found.header.units
-    return replace(found, header=replace(found.header, units=units), ragged=True)
+    return replace(found, header=replace(found.header, units=units), fewest=1)
 
 
 def states_rates(layout: Layout, context: Context) -> bool:

@@ -43,7 +43,7 @@ def read_pieces(text: Iterator[Piece], context: Context, sheet: bool = False) ->
     else:
         kind, layout = "delimited text", find_layout(lines, context, delimiter=delimiter)
     context.found("xlsx" if sheet else kind)
-    layout = replace(layout, ragged=layout.ragged or sheet)
+    layout = replace(layout, fewest=1) if sheet else layout
     rest = chain([first.after(layout.skip)], text)
     if kind == "catman text" and catman.states_rates(layout, context):
         return catman.read(layout, rest, context)

@@ -109,4 +109,4 @@ def _layout(heading: list[str], first_row: str, delimiter: str) -> Layout | None
     header = Header(
         given, decimal="." if delimiter == "," else None, keys=tuple(keys), ignored=tuple(ignored)
     )
-    return Layout(header, delimiter, 0, heading, labelled=True)
+    return Layout(header, delimiter, 0, heading, labelled=True, fewest=len(given))

@@ -130,7 +130,7 @@ class _File:
         stated = "".join(self._tags.get("Channels", [])[1:2])
         extra = stated == str(len(given) - given.count("X_Value") - 1)
         header = Header(given if extra or given[-1] == "Comment" else [*given, ""], {}, self._mark)
-        self._body = Body(Layout(header, self._delimiter, 0, [], ragged=True), self._context)
+        self._body = Body(Layout(header, self._delimiter, 0, []), self._context)
         groups: dict[tuple, dict[str, int]] = defaultdict(dict)
         x = 0
         for place, name in enumerate(names.distinct(header.names)[:-1]):

@@ -30,7 +30,9 @@ class Clock:
     ) -> None:
         self.columns = columns
         self._column, self._numbers, self._context = columns[0], numbers, context
-        self._dates = Dates(context, header.date_order, header.timezone)
+        self._dates = Dates(
+            context, header.date_order, header.timezone or names.zone_in(columns[0].name)
+        )
         self._times_of_day = TimesOfDay()
         self._unit = ""
         self.absolute = len(columns) > 1 or self._column.kind is Kind.DATE

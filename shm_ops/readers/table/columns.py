@@ -78,7 +78,7 @@ class Column:
             return Kind.CLOCK
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
             stamp = str(self.array[0].as_py()) if pa.types.is_integer(kind) else ""
-            return Kind.DATE if self.timely and is_date(stamp) else Kind.NUMBER
+            return Kind.DATE if self._may_be_date(stamp) and is_date(stamp) else Kind.NUMBER
         if is_text(self.array):
             return self._kind_of_text()
         return Kind.EMPTY if pa.types.is_null(kind) else Kind.TEXT
@@ -88,7 +88,8 @@ class Column:
         if not cells:
             return Kind.EMPTY
         numeric = sum(map(is_number, cells))
-        if (self.timely or numeric < len(cells) / 2) and 2 * sum(map(is_date, cells)) >= len(cells):
+        dates = sum(is_date(c) and (not is_number(c) or self._may_be_date(c)) for c in cells)
+        if 2 * dates >= len(cells):
             return Kind.DATE
         if 2 * sum(map(is_clock, cells)) >= len(cells):
             return Kind.CLOCK
@@ -98,6 +99,10 @@ class Column:
         ):
             return Kind.TEXT
         return Kind.NUMBER
+
+    def _may_be_date(self, digits: str) -> bool:
+        """For a number such as 20240315 or 20240315101500."""
+        return self.timely > 0 and (len(digits) > 8 or "dat" in self.given.casefold())
 
     @cached_property
     def timely(self) -> int:

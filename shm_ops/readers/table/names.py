@@ -32,7 +32,7 @@ _COUNTER = re.compile(
     r"|n|no|nr|num|number|i|k|row|line|samples?|scan|seq|sequence|count(er)?|step"
 )
 _KEY = re.compile(
-    r"(sensor|channel|chan|node|device|station|series|tag|axis|component|field|measurement"
+    r"(sensor|channel|chan|ch|node|device|station|series|tag|axis|component|field|measurement"
     r"|variable|parameter|metric|signal|structure|bridge)( ?(id|name|no))?|name"
 )
 _REMARK = re.compile(r"(comment|remark|note|annotation|event|label|marker|kommentar|bemerkung)s?")
@@ -76,11 +76,21 @@ def time_likeness(name: str, unit: str = "") -> int:
     core = [w for w in parts if w not in _TIME_UNITS and not _BESIDE_TIME.fullmatch(w)]
     if core and all(_TIME.fullmatch(word) for word in core):
         return 2
-    if any(_TIME.fullmatch(word) for word in core):
+    if any(_TIME.fullmatch(word) or re.search("^(time|zeit)|(time|zeit)$", word) for word in core):
         return 1
     bare = [word for word in parts if word not in _TIME_UNITS]
     only_unit = len(parts) == 1 and not bare and (len(parts[0]) > 2 or parts[0] in ("ms", "us"))
     return int(only_unit or _MAYBE_TIME.fullmatch(" ".join(bare)) is not None)
+
+
+def zone_in(name: str) -> str | None:
+    """The zone of a name such as ``Date Time, GMT-05:00``. Etc/GMT counts westward."""
+    match = re.search(
+        r"(?i)(?<![a-z])(?:utc|gmt) ?(?:([+-])(0?\d|1[0-2])(?::?00)?)?(?![\w:+-])", name
+    )
+    if match is None:
+        return None
+    return f"Etc/GMT{-int(match[1] + match[2]):+}" if match[1] else "UTC"
 
 
 def _is(pattern: re.Pattern[str], name: str) -> bool:

@@ -16,6 +16,7 @@ from shm_ops.readers.table.names import UNIT
 NO_VALUE = frozenset(
     {"", "-", "--", "---", "?", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "null", "none", "nat"}
     | {"inf", "-inf", "+inf", "infinity", "-infinity", "#n/a", "#nv", "<na>", "\\n", "missing"}
+    | {"err", "error", "over", "overrange", "overflow", "ovf", "bad", "invalid", "no data"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
 )
 _SENTINELS = frozenset(

@@ -76,14 +76,14 @@ class Body:
         numbers, bare = [], []
         dropped = defaultdict(list)
         for index, line in enumerate(lines):
-            if not line:
+            if not line and width > 1:
                 continue
             if '"' in line and line.count('"') % 2:
                 line = self._with_following(lines, index)
             cells = split(line.strip("\0\x1a"), delimiter)
             if len(cells) != width or cells[0][:1] not in _STARTS or cells[0].endswith("-"):
                 if not any(cells):
-                    bare += [piece.line + index] * (len(cells) > 1 or '""' in line)
+                    bare += [piece.line + index] * (len(cells) > 1 or width == 1)
                     continue
                 if is_comment(line) or line.strip() in self._above:
                     continue
@@ -95,6 +95,11 @@ class Body:
             numbers.append(piece.line + index)
         for reason, found in dropped.items():
             self._context.drop(reason, found)
+        if width == 1 and numbers and bare and bare[0] < numbers[-1]:
+            self._context.note(
+                f"The only column has empty lines. Runs of {_OUTAGE_ROWS} or more were read as "
+                "missing samples, and shorter ones as nothing. Write NaN for a missing sample."
+            )
         lost = sorted([*dropped[_TOO_FEW], *dropped[_TOO_MANY], *_outages(bare)])
         arrays = {place: pa.array([row[place] for row in kept], pa.string()) for place in places}
         return Rows(arrays, np.array(numbers, dtype=np.int64), np.array(lost, dtype=np.int64))
@@ -122,7 +127,7 @@ class Body:
         wordy = is_word(cells[0]) and not self._layout.labelled
         if len(trimmed(cells)) > self._width:
             return _TEXT if wordy else _TOO_MANY
-        if len(cells) < self._width and (wordy or not self._layout.ragged):
+        if len(cells) < self._width and (wordy or len(cells) < self._layout.fewest):
             return _TEXT if wordy else _TOO_FEW
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from shm_ops.errors import InputError
 from shm_ops.readers.limits import BLOCK_VALUES
 from shm_ops.readers.model import Block, Chunk, Context, join
-from shm_ops.readers.rate import estimate_rate
+from shm_ops.readers.timeline.checks import RateCheck
 from shm_ops.readers.timeline.duplicates import History, merge_sparse
 from shm_ops.readers.timeline.placing import Placer
 from shm_ops.readers.timeline.rebuild import Rebuilder
@@ -25,7 +25,6 @@ class _Stream:
     blocks: list[Block] = field(default_factory=list)
     rows: int = 0
     latest: int = 0
-    rate_checked: bool = False
 
     def add(self, block: Block) -> None:
         latest = int(block.times.max())
@@ -58,6 +57,7 @@ class Timeline:
         self._context = context
         self._placer = Placer(context)
         self._history = History(context)
+        self._rates = RateCheck(context)
 
     def chunks(self, blocks: Iterable[Block]) -> Iterator[Chunk]:
         """The chunks of one file."""
@@ -98,7 +98,7 @@ class Timeline:
             block = stream.rebuilder.rebuild(merge_sparse(block), neighbours)
         block = self._history.keep_new(block)
         if len(block.times):
-            self._check_rate(stream, block)
+            self._rates.check(block)
             self._placer.reached(block)
             yield Chunk(block.times, block.columns, block.absolute, self._context.source)
 
@@ -108,15 +108,3 @@ class Timeline:
         if back > 10 * forward:  # Newest first, and so too the rows that share a time.
             order = len(order) - 1 - np.argsort(block.times[::-1], kind="stable")
         return block.take(order)
-
-    def _check_rate(self, stream: _Stream, block: Block) -> None:
-        given = self._context.options.rate_hz
-        if given is None or stream.rate_checked:
-            return
-        stream.rate_checked = True
-        rate = estimate_rate(block.times[:_CHUNK_ROWS])
-        if rate is not None and abs(rate / given - 1) > 0.01:
-            self._context.note(
-                f"The file's own times give {rate:g} Hz and are used, not --rate {given:g}. "
-                "For a time column that is wrong, add --time-column none."
-            )

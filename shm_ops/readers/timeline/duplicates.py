@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from shm_ops.errors import InputError
 from shm_ops.readers.model import Block, Context, Ints
 
+COPY = "repeating an earlier row"
+
 _REMEMBERED_ROWS = 2_000_000
 _REMEMBERED_CHUNKS = 5000
 _KEEPSAKE_ROWS = 100
@@ -74,7 +76,7 @@ class History:
             self._compare(block, prints, repeated, differs)
         self._latest[channels] = max(int(times[-1]), self._latest.get(channels, int(times[-1])))
         if repeated.any():
-            self._context.drop("repeating an earlier row", block.lines[repeated & ~differs])
+            self._context.drop(COPY, block.lines[repeated & ~differs])
             self._context.drop("repeating a time with other values", block.lines[differs])
             block, prints = block.take(~repeated), prints[~repeated]
         if len(prints):

@@ -8,7 +8,7 @@ import numpy as np
 from shm_ops.errors import InputError
 from shm_ops.readers.model import Block, Context, Ints
 from shm_ops.readers.rate import GAP, estimate_rate, rounded_period, tick
-from shm_ops.readers.timeline.duplicates import fingerprints
+from shm_ops.readers.timeline.duplicates import COPY, fingerprints
 from shm_ops.times import MINUTE, SECOND, format_duration
 
 
@@ -18,12 +18,14 @@ class Rebuilder:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._found: tuple[float, int] | None = None
+        self._last: int | None = None
 
     def rebuild(self, block: Block, neighbours: int) -> Block:
         """``neighbours`` counts the rows that had the time of the one before in the file."""
         steps = np.diff(block.times)
         found = self._period_and_tick(block, steps, neighbours)
         if found is None:
+            self._last = int(block.times[-1])
             return block
         if self._found is None:
             self._context.note(
@@ -31,9 +33,15 @@ class Rebuilder:
                 f"so they were rebuilt at {SECOND / found[0]:g} Hz. --rate sets that rate."
             )
         period, size = self._found = found
-        breaks = np.flatnonzero(steps >= (1.5 if period < size else 2.5) * size) + 1
-        edges = [0, *breaks, len(block.times)]
-        runs = [_rebuild_run(block.times[a:b], period, size) for a, b in pairwise(edges)]
+        copies = _surplus_copies(block, steps, round(size / period))
+        if copies.any():
+            self._context.drop(COPY, block.lines[copies])
+            block = block.take(~copies)
+        breaks = _gaps(np.diff(block.times), period, size)
+        runs = []
+        for begin, end in pairwise([0, *breaks, len(block.times)]):
+            runs.append(_rebuild_run(block.times[begin:end], period, size, self._last))
+            self._last = int(runs[-1][-1])
         times = np.concatenate(runs)
         if (np.diff(times) <= 0).any():
             raise InputError(
@@ -77,17 +85,46 @@ def _are_copies(block: Block, steps: Ints) -> bool:
     return bool(copies and shared.mean() < 0.7)
 
 
-def _rebuild_run(stamps: Ints, period: float, size: int) -> Ints:
+def _surplus_copies(block: Block, steps: Ints, usual: int) -> np.ndarray:
+    """Copies of the row before, where they are just what makes a tick too full."""
+    prints = fingerprints(block)
+    copies = np.r_[False, (steps == 0) & (prints[1:] == prints[:-1])]
+    if copies.mean() > 0.1:  # A quiet or flat sensor repeats its values anyway.
+        return np.zeros_like(copies)
+    group = np.r_[0, np.cumsum(steps > 0)]
+    counts = np.bincount(group)
+    steady = np.mean(counts == usual) > 0.5
+    return copies & (counts - np.bincount(group, copies) == usual)[group] & steady
+
+
+def _gaps(steps: Ints, period: float, size: int) -> Ints:
+    """The rows that follow a gap. Times with a fixed number of digits get coarser as they grow."""
+    edges = np.flatnonzero(steps > 0)
+    counts = np.diff(np.r_[-1, edges, len(steps)])
+    filled = period * np.maximum(counts[:-1], counts[1:])
+    limit = np.maximum(1.5 * filled, (1.5 if period < size else 2.5) * size)
+    return edges[steps[edges] >= limit] + 1
+
+
+def _rebuild_run(stamps: Ints, period: float, size: int, before: int | None) -> Ints:
     """An even grid that stays within each row's tick; failing that, each tick shared out."""
     index = np.arange(len(stamps))
     elapsed = stamps - stamps[0]
+    coarsest = max(size, int(np.diff(stamps).max(initial=0))) if period < size else size
+    slack = coarsest * (1.1 if period > size else 1.001)
     slopes = [period]
-    if elapsed[-1] > 20 * size:
+    if elapsed[-1] > 20 * coarsest:
         slopes.append(float(np.polyfit(index, elapsed, 1)[0]))
     for slope in slopes:
         lead = elapsed - index * slope
-        if np.ptp(lead) < size * (1 if period < size else 1.1):
-            return stamps[0] + np.rint(lead.max() + index * slope).astype(np.int64)
+        if np.ptp(lead) > slack:
+            continue
+        first = float(lead.max())
+        if before is not None and np.abs(lead - (before - int(stamps[0]) + slope)).max() < slack:
+            first = before - int(stamps[0]) + slope  # Go on from the chunk before.
+        elif period < size / 2 and len(stamps) > 9 and (np.diff(stamps[:9]) > 0).all():
+            first = 0  # The first times are still fine enough.
+        return stamps[0] + np.rint(first + index * slope).astype(np.int64)
     return _share_ticks(stamps, period, size)
 
 
@@ -95,7 +132,9 @@ def _share_ticks(stamps: Ints, period: float, size: int) -> Ints:
     """A tick that lacks rows keeps the usual spacing, so that the loss shows as a gap."""
     starts = np.flatnonzero(np.r_[True, np.diff(stamps) > 0])
     counts = np.diff(np.r_[starts, len(stamps)])
-    room = np.minimum(np.r_[np.diff(stamps[starts]), size], 1.5 * size)
+    room = np.minimum(
+        np.r_[np.diff(stamps[starts]), size], np.maximum(1.5 * size, 1.5 * counts * period)
+    )
     short = counts + 1 < 0.98 * room / period
     spacing = np.where(short, period, room / counts)
     offset = np.zeros(len(starts))

@@ -1,0 +1,54 @@
+"""Notes on times that are in order but would still mislead."""
+
+import numpy as np
+
+from shm_ops.readers.model import Block, Context, Ints
+from shm_ops.readers.rate import estimate_rate
+from shm_ops.times import SECOND
+
+_ROWS = 1000
+
+
+class RateCheck:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._rates: dict[tuple[str, ...], float | None] = {}
+
+    def check(self, block: Block) -> None:
+        channels, times = tuple(block.columns), block.times
+        if channels not in self._rates:
+            rate = estimate_rate(times[: 20 * _ROWS])
+            self._against_option(rate)
+            self._bunches(times[:_ROWS], rate)
+            self._rates[channels] = (
+                estimate_rate(times[:_ROWS]) if len(times) >= _ROWS / 2 else None
+            )
+        first = self._rates[channels]
+        if first is None or len(times) < _ROWS / 2:
+            return
+        last = estimate_rate(times[-_ROWS // 2 :]) or first
+        if abs(last / first - 1) > 0.1:
+            self._rates[channels] = last
+            self._context.note(
+                f"The rate changes from {first:g} Hz to {last:g} Hz by line {block.lines[-1]} of "
+                f"{self._context.source}. Read the parts separately."
+            )
+
+    def _against_option(self, rate: float | None) -> None:
+        given = self._context.options.rate_hz
+        if given and rate and abs(rate / given - 1) > 0.01:
+            self._context.note(
+                f"The file's own times give {rate:g} Hz and are used, not --rate {given:g}. "
+                "For a time column that is wrong, add --time-column none."
+            )
+
+    def _bunches(self, times: Ints, rate: float | None) -> None:
+        """A computer that stamps packets as they arrive gives bursts a moment apart."""
+        steps = np.diff(times)
+        if rate is None or len(steps) < 100 or np.quantile(steps, 0.99) > SECOND:
+            return
+        if np.mean(steps > 5 * SECOND / rate) > 0.02:
+            self._context.note(
+                f"The times come in bunches and average {SECOND / steps.mean():.3g} Hz. If they "
+                "are times of arrival, give --time-column none and --rate."
+            )
