@@ -26,6 +26,7 @@ bench-detection: $(VENV)/.installed-bench
 
 generated: install
 	$(BIN)/shm-ops schema > docs/portfolio.schema.json
+	$(BIN)/shm-ops grafana dashboards grafana_dashboards
 
 install: $(VENV)/.installed
 

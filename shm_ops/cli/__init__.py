@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from shm_ops.cli import actions, analyze, demo, inspect, monitoring, results, setup
+from shm_ops.cli import actions, analyze, demo, grafana, inspect, monitoring, results, setup
 from shm_ops.errors import InputError, ShmOpsError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -22,6 +22,7 @@ _PANELS = {
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
+app.add_typer(grafana.app, name="grafana", rich_help_panel="Set up")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,139 @@
+"""Which structure needs attention, where, since when and why."""
+
+from shm_ops import series
+from shm_ops.grafana.dashboards import common, pipeline
+from shm_ops.grafana.panels import Panel, dashboard, link, steps
+from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, within
+
+SUMMARY = Panel(
+    1,
+    "Structures",
+    "How many structures are in each state. Coverage is the share of sensors that give evidence; "
+    "those of a structure whose check is overdue do not count.",
+    5,
+)
+ALARMS = Panel(
+    2,
+    "Open damage alarms",
+    "An alarm stays here until an operator dismisses it or sets a new baseline, even if the "
+    "structure's checks stop.",
+)
+RANKING = Panel(
+    3,
+    "Structures by need",
+    "The latest verdict on each structure, most urgent first, whatever the time range.",
+    2,
+)
+MAP = Panel(4, "Map", "Structures that have a latitude and longitude, coloured by status.")
+ALARM_COUNT = Panel(5, "Open alarms", "Damage alarms that no operator has closed.")
+
+
+def build(scope: Scope) -> Json:
+    source = scope.portfolio_source(within(scope.lookback_s))
+    layout = [
+        (4, [_alarm_count(scope), _summary(source), *pipeline.unchecked(scope)]),
+        (6, [_alarms(scope)]),
+        (16, [_ranking(scope, source), _map(scope, source)]),
+    ]
+    return dashboard(scope, "portfolio", "Every structure, ranked by need for attention.", layout)
+
+
+def _summary(source: str) -> Json:
+    inner = (
+        f'SELECT last("watch") AS "watch", last("sensors") AS "sensors", '
+        f'last("sensors_scoring") AS "scoring", {OVERDUE_BY} AS "overdue_by", '
+        f'last("sensors_faulty") + last("sensors_silent") AS "troubled" {source} '
+        'GROUP BY "structure"'
+    )
+    overdue = at_least_zero('"overdue_by"')
+    flags = (
+        f'SELECT "watch", "sensors", {overdue} AS "overdue", '
+        f'"scoring" * (1 - {overdue}) AS "live", '
+        f'ceil("troubled" / "sensors") AS "trouble" FROM ({inner}) GROUP BY "structure"'
+    )
+    query = (
+        'SELECT count("watch") AS "Reporting", sum("watch") AS "On watch", '
+        'sum("overdue") AS "Check overdue", sum("trouble") AS "Sensor trouble", '
+        f'sum("live") / sum("sensors") AS "Coverage" FROM ({flags})'
+    )
+    fields = {
+        "Reporting": {},
+        "On watch": steps("green", (1, "orange")),
+        "Check overdue": steps("green", (1, "purple")),
+        "Sensor trouble": steps("green", (1, "yellow")),
+        "Coverage": {**common.SHARE, **steps("red", (0.5, "yellow"), (0.95, "green"))},
+    }
+    return SUMMARY.stat(query, fields, "No recent check")
+
+
+def _alarm_count(scope: Scope) -> Json:
+    source = scope.portfolio_source(within(scope.history_s), series.ALARMS)
+    raised = 'abs(last("alarm_time")) - 1'
+    inner = f'SELECT {at_least_zero(raised)} AS "open" {source} GROUP BY "structure"'
+    query = f'SELECT sum("open") AS "Alarms" FROM ({inner})'
+    return ALARM_COUNT.stat(query, {"Alarms": steps("green", (1, "red"))}, "No check yet")
+
+
+def _alarms(scope: Scope) -> Json:
+    source = scope.portfolio_source(within(scope.history_s), series.ALARMS)
+    inner = (
+        'SELECT last("alarm_time") AS "raised", "acknowledged", "title", "location", "reason" '
+        f'{source} GROUP BY "structure"'
+    )
+    query = (
+        'SELECT 6 - "acknowledged" AS "Status", "title" AS "Name", "location" AS "Where", '
+        f'"raised" * 1000 AS "Since", "reason" AS "Why" FROM ({inner}) WHERE "raised" != 0 '
+        'GROUP BY "structure"'
+    )
+    columns = {
+        "Status": common.NEEDS | common.FILLED,
+        "Name": common.narrow(_open_structure(scope), 200),
+        "Where": common.WRAPPED,
+        "Since": common.narrow(common.DATE, 170),
+        "Why": common.WRAPPED,
+        "structure": common.narrow({"displayName": "Id"}, 120),
+    }
+    return ALARMS.table(query, columns, "Status", falling=True, empty="No alarm is open")
+
+
+def _ranking(scope: Scope, source: str) -> Json:
+    fields = ("name", "location", "since_time", "reason", "coverage", "checked_time")
+    latest = ", ".join(f'last("{name}") AS "{name}"' for name in fields)
+    query = (
+        f'SELECT {common.NEED} AS "Status", "name" AS "Name", "location" AS "Where", '
+        '"since_time" * 1000 AS "Since", "reason" AS "Why", "coverage" AS "Coverage", '
+        f'"checked_time" * 1000 AS "Checked" FROM (SELECT {common.NEED_INPUTS}, {latest} {source} '
+        'GROUP BY "structure") GROUP BY "structure"'
+    )
+    columns = {
+        "Status": common.NEEDS | common.FILLED,
+        "Name": _open_structure(scope),
+        "Where": common.WRAPPED,
+        "Since": common.narrow(common.DATE, 170),
+        "Why": common.WRAPPED,
+        "Coverage": common.narrow(common.SHARE, 90),
+        "Checked": common.narrow(common.AGE, 120),
+        "structure": common.narrow({"displayName": "Id"}, 120),
+    }
+    return RANKING.table(query, columns, "Status", falling=True, empty="No recent check")
+
+
+def _map(scope: Scope, source: str) -> Json:
+    latest = ", ".join(f'last("{name}") AS "{name}"' for name in ("name", "latitude", "longitude"))
+    query = (
+        f'SELECT {common.NEED} AS "Status", "name" AS "Name", "latitude", "longitude" '
+        f'FROM (SELECT {common.NEED_INPUTS}, {latest} {source} GROUP BY "structure") '
+        'WHERE "latitude" >= -90 AND "longitude" >= -180 GROUP BY "structure"'
+    )
+    fields = {
+        "Name": _open_structure(scope),
+        "Status": common.NEEDS | common.NEED_COLOURS,
+        "structure": {},
+        "latitude": {},
+        "longitude": {},
+    }
+    return MAP.map(query, "Status", fields)
+
+
+def _open_structure(scope: Scope) -> Json:
+    return link(scope, "structure", structure="__data.fields.structure")

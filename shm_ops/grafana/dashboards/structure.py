@@ -1,0 +1,197 @@
+"""One structure: its verdict, the evidence over time, and where the change lies.
+
+Panels over all its sensors read their statuses, one point a check, and not their every window.
+"""
+
+from shm_ops import series
+from shm_ops.grafana.dashboards import common
+from shm_ops.grafana.dashboards.common import BY_INTERVAL, SINCE_LAST_CHECK
+from shm_ops.grafana.panels import Panel, colour, dashboard, lines, link
+from shm_ops.grafana.scope import Json, Scope, chosen
+
+STATUS = Panel(1, "Status", "The latest verdict, whatever the time range.")
+VERDICT = Panel(
+    2,
+    "Where, since when and why",
+    "Since is when the status began; for an alarm, the window that raised it. Onset is the most "
+    "probable start of the change, and Posterior the probability that there has been one.",
+    5,
+)
+EVIDENCE = Panel(
+    3,
+    "Posterior against the threshold",
+    "Log-odds that the structure has changed, pooled over its sensors: 0 is even odds, and 4.6 "
+    "a probability of 0.99. Grey lines are scores that an operator's action has superseded.",
+)
+TIMELINE = Panel(
+    4,
+    "Status timeline",
+    "Reported is the status as the checks gave it. In the data is the worst status of the windows "
+    "recorded at that time, and is blank where none was scored.",
+)
+DI1 = Panel(
+    5,
+    "DI1 by sensor, in order of position",
+    "How far each sensor's features lie from its baseline (KL distance), ordered along the "
+    "structure and then upwards. Sensors near damage tend to read highest.",
+    2,
+)
+MEMBERS = Panel(
+    6,
+    "Ranked members",
+    "Spans or storeys by how well a change there explains the sensors' DI1, from -1 to 1. The "
+    "order means something only during a watch or an alarm.",
+)
+SENSORS = Panel(
+    7,
+    "Sensors",
+    "Each sensor at the latest check. DI2 is the time from the start of monitoring to its own "
+    "alarm. Positions are in metres.",
+)
+DI1_TREND = Panel(
+    8, "DI1 at each check", "A change that is real stays or grows from check to check."
+)
+COVARIATES = Panel(
+    9,
+    "Temperature and other covariates",
+    "In their recorded units, as stored beside the windows of the sensor chosen above.",
+)
+EVENTS = Panel(10, "Events", "Alarms, baselines, late data, and what operators did and why.")
+
+
+def build(scope: Scope) -> Json:
+    sensors = scope.source(series.SENSOR_STATUS, chosen("structure"), SINCE_LAST_CHECK)
+    layout = [
+        (5, [_status(scope), _verdict(scope)]),
+        (8, [_evidence(scope)]),
+        (4, [_timeline(scope)]),
+        (8, [_di1(sensors), _members(scope)]),
+        (9, [_sensors(scope, sensors)]),
+        (8, [_di1_trend(scope), covariates(scope, COVARIATES)]),
+        (7, [_events(scope)]),
+    ]
+    variables = common.structure_variables(scope, "Covariates of sensor")
+    description = "One structure's verdict, the evidence for it, and where to look."
+    return dashboard(scope, "structure", description, layout, variables, [common.events(scope)])
+
+
+def _status(scope: Scope) -> Json:
+    inner = f"SELECT {common.NEED_INPUTS} {common.latest_status(scope)}"
+    query = f'SELECT {common.NEED} AS "Status" FROM ({inner})'
+    return STATUS.stat(query, {"Status": common.NEEDS}, "Never checked")
+
+
+def _verdict(scope: Scope) -> Json:
+    # One selector takes the other fields from its own point, so none is left over from before.
+    query = (
+        'SELECT last("checked_time") * 1000 AS "Checked", "name" AS "Name", "location" AS "Where", '
+        '"since_time" * 1000 AS "Since", "onset_time" * 1000 AS "Onset", "reason" AS "Why", '
+        f'"posterior" AS "Posterior", "coverage" AS "Coverage" {common.latest_status(scope)}'
+    )
+    columns = {
+        "Name": common.narrow({}, 160),
+        "Where": common.WRAPPED,
+        "Since": common.narrow(common.DATE, 165),
+        "Why": common.WRAPPED,
+        "Onset": common.narrow(common.DATE, 165),
+        "Posterior": common.narrow({"decimals": 3}, 85),
+        "Coverage": common.narrow(common.SHARE, 85),
+        "Checked": common.narrow(common.AGE, 115),
+    }
+    return VERDICT.table(query, columns, "Name", falling=False, empty="Never checked")
+
+
+def _evidence(scope: Scope) -> Json:
+    def scores(revision: str) -> str:
+        return scope.source(series.STRUCTURE_SCORES, chosen("structure"), revision, "$timeFilter")
+
+    current = (
+        'SELECT max("log_odds") AS "Log-odds", max("threshold") AS "Alarm threshold", '
+        f'max("watch_threshold") AS "Watch threshold" {scores(chosen("revision"))} '
+        f"{BY_INTERVAL} fill(none)"
+    )
+    superseded = scores(chosen("revision").replace("=~", "!~"))
+    earlier = f'SELECT max("log_odds") {superseded} {BY_INTERVAL}, "revision" fill(none)'
+    fields = {
+        "Log-odds": {**colour("blue"), "custom.lineWidth": 2},
+        "Alarm threshold": colour("red") | common.DASHED,
+        "Watch threshold": colour("orange") | common.DASHED,
+    }
+    targets = [lines(current), lines(earlier, "Superseded: $tag_revision")]
+    style = {**common.LOG_SCALE, "axisLabel": "log-odds of damage"}
+    return EVIDENCE.graph(targets, fields, custom=style, **colour("#8e8e8e"))
+
+
+def _timeline(scope: Scope) -> Json:
+    status = scope.source(series.STRUCTURE_STATUS, chosen("structure"), "$timeFilter")
+    inner = f"SELECT {common.NEED_INPUTS} {status} AND time <= now() {BY_INTERVAL} fill(previous)"
+    reported = f'SELECT {common.NEED} AS "Reported" FROM ({inner})'
+    scores = scope.source(
+        series.STRUCTURE_SCORES, chosen("structure"), chosen("revision"), "$timeFilter"
+    )
+    recorded = f'SELECT max("status") AS "In the data" {scores} {BY_INTERVAL} fill(null)'
+    fields = {"Reported": common.NEEDS, "In the data": common.STATUS}
+    return TIMELINE.timeline([lines(reported), lines(recorded)], fields)
+
+
+def _di1(sensors: str) -> Json:
+    inner = f'SELECT last("status"), "di1", "x", "y", "z" {sensors} GROUP BY "sensor"'
+    query = f'SELECT "di1" AS "DI1", "x", "y", "z" FROM ({inner}) GROUP BY "sensor"'
+    look = {"color": {"mode": "continuous-BlYlRd"}, "min": 0, "decimals": 1}
+    return DI1.bars(query, "sensor", "DI1", ("x", "z", "y"), **look)
+
+
+def _members(scope: Scope) -> Json:
+    source = scope.source(series.MEMBER_STATUS, chosen("structure"), SINCE_LAST_CHECK)
+    query = f'SELECT last("rank") AS "Rank", "score" AS "Fit" {source} GROUP BY "member"'
+    columns: dict[str, Json] = {
+        "Rank": common.narrow({}, 70),
+        "member": {"displayName": "Member"},
+        "Fit": {"decimals": 2},
+    }
+    return MEMBERS.table(query, columns, "Rank", falling=False, empty="No ranking")
+
+
+def _sensors(scope: Scope, sensors: str) -> Json:
+    query = (
+        'SELECT last("status") AS "Status", "reason" AS "Why", "di1" AS "DI1", "di2" AS "DI2", '
+        '"posterior" AS "Posterior", "last_window_time" * 1000 AS "Last window", "x", "y", "z" '
+        f'{sensors} GROUP BY "sensor"'
+    )
+    opened = link(scope, "sensor", structure="structure", sensor="__value.raw")
+    columns = {
+        "sensor": common.narrow({"displayName": "Sensor", **opened}, 140),
+        "Status": common.STATUS | common.FILLED | {"displayName": "At last check"},
+        "Why": common.WRAPPED,
+        "DI1": common.narrow({"decimals": 1}, 80),
+        "DI2": common.narrow({"unit": "s"}, 100),
+        "Posterior": common.narrow({"decimals": 3}, 90),
+        "Last window": common.narrow(common.AGE, 120),
+        **{axis: common.narrow({"unit": "suffix: m"}, 80) for axis in "xyz"},
+    }
+    return SENSORS.table(query, columns, "DI1", falling=True, empty="Never checked")
+
+
+def _di1_trend(scope: Scope) -> Json:
+    source = scope.source(series.SENSOR_STATUS, chosen("structure"), "$timeFilter")
+    query = f'SELECT last("di1") {source} {BY_INTERVAL}, "sensor" fill(none)'
+    style = {**common.LOG_SCALE, "showPoints": "always", "axisLabel": "DI1"}
+    return DI1_TREND.graph([lines(query, "$tag_sensor")], custom=style)
+
+
+def covariates(scope: Scope, panel: Panel) -> Json:
+    source = scope.source(series.FEATURES, chosen("structure"), chosen("sensor"), "$timeFilter")
+    query = f"SELECT mean(/^{series.COVARIATE_PREFIX}/) {source} {BY_INTERVAL} fill(none)"
+    return panel.graph([lines(query)], strip=f"mean_{series.COVARIATE_PREFIX}")
+
+
+def _events(scope: Scope) -> Json:
+    source = scope.source(series.EVENTS, chosen("structure"), "$timeFilter")
+    query = f'SELECT "kind" AS "Kind", "who" AS "Who", "text" AS "What" {source}'
+    columns = {
+        "Time": common.narrow({}, 180),
+        "Kind": common.narrow({}, 130),
+        "Who": common.narrow({}, 160),
+        "What": common.WRAPPED,
+    }
+    return EVENTS.table(query, columns, "Time", falling=True, empty="None in this time range")
