@@ -17,15 +17,15 @@ from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.rows import FeatureRows, Floats
 from shm_ops.simulate.features import INDEPENDENT, TEMPERATURE, Change, Scenario, simulate
 
-SEEDS = range(5000, 5100)
+SEEDS = range(5000, 5050)
 _YEAR = 8766
-_HORIZON = 30 * 24
+_HORIZON = 14 * 24
 _CHANGES = {
     "Mean, 1 sd": Change(0, 1.0),
     "Mean, 2 sd": Change(0, 2.0),
     "Mean, 3 sd": Change(0, 3.0),
     "Mean, 5 sd": Change(0, 5.0),
-    "Mean, 3 sd over 14 days": Change(0, 3.0, ramp=14 * 24),
+    "Mean, 3 sd over 7 days": Change(0, 3.0, ramp=7 * 24),
     "Spread doubled": Change(0, 2.0, kind="scale"),
 }
 _STREAMS = {

@@ -71,6 +71,8 @@ def _judge(ranked: Sequence[tuple[str, float]], mask: Bools, di1: Floats) -> tup
     """Whether the leader, whose sensors ``mask`` picks, stands out; and the words for it."""
     leader, score = ranked[0]
     unclear = "The evidence does not single out one member"
+    if len(di1) == 1:
+        return False, "One sensor cannot locate a change."
     if di1.max() < _LEAST_DI1:
         return False, f"{unclear}: no sensor has changed enough (largest DI1 {di1.max():.2g})."
     if mask.all():

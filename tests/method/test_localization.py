@@ -64,6 +64,11 @@ def test_a_member_with_no_working_sensor_is_not_cleared():
     assert "No working sensor covers east" in ranking.summary
 
 
+def test_one_sensor_locates_nothing():
+    ranking = rank_members({"deck": ["a"]}, {"a": 30.0})
+    assert (ranking.decisive, ranking.summary) == (False, "One sensor cannot locate a change.")
+
+
 def test_a_long_list_of_members_is_cut_short():
     members = {f"span {k}": [str(k)] for k in range(40)}
     assert "span 5 or 34 more" in rank_members(members, {"0": 9, "1": 0}).summary
