@@ -4,12 +4,14 @@ from dataclasses import replace
 
 from shm_ops.method.features.settings import FeatureSettings
 
-_WINDOW_S = {"ar": 10.0, "wavelet": 10.0, "frequencies": 30.0}
+_WINDOW_S = {"ar": 5.0, "wavelet": 10.0, "frequencies": 30.0}
 _BASELINE_WINDOWS = 90
 """A short baseline gets a window short enough to hold this many."""
 _USUAL_LENGTH = (512, 65_536)
 _SHORTEST_LENGTH = 128
-_ORDER = 16
+_ORDER = 24
+"""Below this, too few of a road bridge's modes get a pole of their own."""
+_WINDOWS_PER_COEFFICIENT = 12
 
 
 def with_defaults(settings: FeatureSettings, baseline_s: float) -> FeatureSettings:
@@ -17,10 +19,17 @@ def with_defaults(settings: FeatureSettings, baseline_s: float) -> FeatureSettin
     if settings.window_s is None:
         settings = replace(settings, window_s=_length(settings, baseline_s) / settings.rate_hz)
     if settings.kind == "ar" and settings.order is None:
-        low, high = settings.band
-        in_band = settings.length * (high - low) / (settings.rate_hz / 2)
-        settings = replace(settings, order=max(2, min(_ORDER, int(in_band / 16))))
+        settings = replace(settings, order=_order(settings, baseline_s))
     return settings
+
+
+def _order(settings: FeatureSettings, baseline_s: float) -> int:
+    """As high as a window can estimate, and the baseline can learn the covariance of."""
+    low, high = settings.band
+    in_band = settings.length * (high - low) / (settings.rate_hz / 2)
+    windows = baseline_s * settings.rate_hz / max(settings.length, 1)
+    learnable = max(8, windows / _WINDOWS_PER_COEFFICIENT)
+    return max(2, int(min(_ORDER, (0.6 * in_band) ** 0.5, in_band / 16, learnable)))
 
 
 def _length(settings: FeatureSettings, baseline_s: float) -> int:

@@ -5,6 +5,7 @@ earlier one, in which slow wander cancels. Short ones are plain means over the l
 ones are exponential, so that state stays small at any length.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,8 +98,8 @@ def at_rest(bank: Bank, components: int) -> Sums:
     return Sums(np.zeros((components, reach)), np.zeros((len(bank.spans), components)))
 
 
-def advance(bank: Bank, sums: Sums, series: Floats) -> tuple[Sums, Floats]:
-    """Every contrast of a series (components, windows): shape (contrasts, components, windows)."""
+def advance(bank: Bank, sums: Sums, series: Floats) -> tuple[Sums, Iterator[Floats]]:
+    """Each contrast in turn of a series of shape (components, windows), in that same shape."""
     count, kept = series.shape[1], sums.last.shape[1]
     joined = np.concatenate([sums.last, series], axis=1)
     total = np.cumsum(joined, axis=1) if bank.box_levels else joined
@@ -110,18 +111,14 @@ def advance(bank: Bank, sums: Sums, series: Floats) -> tuple[Sums, Floats]:
     def back(windows: int) -> Floats:
         return total[:, kept - windows : kept - windows + count]
 
-    out = np.empty((len(bank.lengths), *series.shape))
-    rows = iter(out)
-    for n in bank.box_levels:
-        np.multiply(back(0) - back(n), 1 / n, out=next(rows))
-    for n in bank.long_levels:
-        next(rows)[:] = means[n]
-    for n in bank.box_steps:
-        np.multiply(back(0) - 2 * back(n) + back(2 * n), 1 / n, out=next(rows))
-    for n in bank.long_steps:
-        np.subtract(means[n], means[_SLOWER * n], out=next(rows))
+    def each() -> Iterator[Floats]:
+        yield from ((back(0) - back(n)) * (1 / n) for n in bank.box_levels)
+        yield from (means[n] for n in bank.long_levels)
+        yield from ((back(0) - back(n) - back(n) + back(2 * n)) * (1 / n) for n in bank.box_steps)
+        yield from (means[n] - means[_SLOWER * n] for n in bank.long_steps)
+
     ends = np.array([mean[:, -1] for mean in means.values()]).reshape(sums.means.shape)
-    return Sums(joined[:, -kept:].copy(), ends), out
+    return Sums(joined[:, -kept:].copy(), ends), each()
 
 
 def exponential_mean(series: Floats, keep: float, start: Floats) -> Floats:

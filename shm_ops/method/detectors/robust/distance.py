@@ -16,7 +16,7 @@ from shm_ops.method.detectors.robust.scatter import Scatter, lengths, power, shr
 from shm_ops.method.rows import Bools, Floats, Ints
 
 _KEEP = 0.99
-_REFRESH = 8
+_REFRESH = 16
 """The covariance's part needs a determinant, so it is worked out at every so many windows."""
 _WIDE_CAP = 8.0
 _LATEST = np.array([2, 3, 4, 6, 8, 12, 16])
@@ -37,7 +37,9 @@ class Reference:
 @dataclass(frozen=True)
 class Moments:
     sums: Floats
-    """Weighted sums of the residuals, then of their products."""
+    """Weighted sums of the residuals, then of their squared length."""
+    products: Floats
+    """Weighted sums of their products, as of the last refresh."""
     count: int
     covariance_part: float
     alarmed: bool
@@ -54,7 +56,13 @@ def fit_reference(scatter: Scatter, residuals: Floats, windows: int, memory: flo
 
 def no_moments(width: int) -> Moments:
     return Moments(
-        np.zeros(width * (width + 3) // 2), 0, 0.0, False, 0.0, np.zeros((width, _LATEST[-1]))
+        np.zeros(width + 1),
+        np.zeros((width, width)),
+        0,
+        0.0,
+        False,
+        0.0,
+        np.zeros((width, _LATEST[-1])),
     )
 
 
@@ -69,7 +77,6 @@ def track(
     """DI1 at each window. Between an ``alarm`` and the next ``calm`` there is no fresh start."""
     white = np.ascontiguousarray((_capped(reference.scatter, residuals) @ reference.whitener).T)
     width = len(white)
-    series = np.concatenate([white, *(white[i] * white[i:] for i in range(width))])
     alarmed = hold(alarm, alarm | calm, moments.alarmed)
     starts = np.flatnonzero(alarmed & ~np.append(moments.alarmed, alarmed[:-1]))
     joined = np.concatenate([moments.latest, white], axis=1)
@@ -78,7 +85,7 @@ def track(
         if begin in starts:
             moments = no_moments(width)
         counts[begin:end] = moments.count + 1 + np.arange(end - begin)
-        moments, di1[begin:end] = _run(reference, moments, series[:, begin:end], width)
+        moments, di1[begin:end] = _run(reference, moments, joined[:, begin : end + _LATEST[-1]])
     early = np.flatnonzero(np.where(alarmed, counts < _LATEST[-1] / 2, suspect))
     behind = np.where(alarmed[early], 0, di1[early])
     di1[early] = np.maximum(behind, _of_latest(reference, joined, early))
@@ -101,37 +108,57 @@ def _capped(scatter: Scatter, residuals: Floats) -> Floats:
     return white * shrinkage(lengths(white), _WIDE_CAP * scatter.cap)[:, None]
 
 
-def _run(
-    reference: Reference, moments: Moments, series: Floats, width: int
-) -> tuple[Moments, Floats]:
+def _run(reference: Reference, moments: Moments, joined: Floats) -> tuple[Moments, Floats]:
+    """``joined`` holds the latest windows before the new ones too."""
+    white, width = joined[:, _LATEST[-1] :], len(joined)
+    series = np.concatenate([white, np.sum(white**2, axis=0, keepdims=True)])
     sums = exponential_mean(series, _KEEP, moments.sums)
-    counts: Ints = moments.count + 1 + np.arange(series.shape[1])
+    counts: Ints = moments.count + 1 + np.arange(white.shape[1])
     weight = 1 - _KEEP**counts
     worth = (1 + _KEEP) / (1 - _KEEP) * weight / (2 - weight)
-    first, second = np.triu_indices(width)
-    squared = np.sum(sums[:width] ** 2, axis=0) / weight**2
-    spread = sums[width:][first == second].sum(axis=0) / weight - squared
+    means = sums[:width] / weight
+    squared = np.sum(means**2, axis=0)
+    spread = sums[width] / weight - squared
     trace = np.where(counts > 1, spread * worth / np.maximum(worth - 1, 0.5), width)
     mean_part = (squared - trace * np.minimum(reference.memory / worth, 1)) / 2
 
-    due = (counts % _REFRESH == 0) & (worth >= min(2 * width + 2, 150)) & (worth > width + 2)
-    parts = np.zeros(len(counts))
-    parts[due] = _covariance_part((sums[:, due] / weight[due]).T, worth[due], width)
+    due, parts, products = counts % _REFRESH == 0, np.zeros(len(counts)), moments.products
+    if due.any():
+        each = _products(products, joined, np.flatnonzero(due) + _LATEST[-1])
+        products, mean = each[-1].copy(), means[:, due].T
+        scatter = each / weight[due, None, None] - mean[:, :, None] * mean[:, None, :]
+        parts[due] = _covariance_part(scatter, worth[due])
     parts = hold(parts, due, moments.covariance_part)
     after = replace(
-        moments, sums=sums[:, -1].copy(), count=int(counts[-1]), covariance_part=float(parts[-1])
+        moments,
+        sums=sums[:, -1].copy(),
+        products=products,
+        count=int(counts[-1]),
+        covariance_part=float(parts[-1]),
     )
     return after, np.maximum(mean_part + parts - reference.bias, 0)
 
 
-def _covariance_part(means: Floats, worth: Floats, width: int) -> Floats:
-    """Half of trace - width - log determinant, the last corrected by Wishart's expectation."""
-    first, second = np.triu_indices(width)
-    packed = means[:, width:] - means[:, first] * means[:, second]
-    position = np.empty((width, width), dtype=int)
-    position[first, second] = position[second, first] = np.arange(len(first))
-    freedom = worth - 1
-    covariance = (packed * (worth / freedom)[:, None])[:, position] + 1e-4 * np.eye(width)
+def _products(before: Floats, joined: Floats, ends: Ints) -> Floats:
+    """The weighted sums of products at each refresh: shape (refreshes, features, features)."""
+    ages = np.arange(_REFRESH)
+    blocks = joined.T[ends[:, None] - ages] * np.sqrt((1 - _KEEP) * _KEEP**ages)[:, None]
+    products = blocks.swapaxes(1, 2) @ blocks
+    for product in products:
+        product += _KEEP**_REFRESH * before
+        before = product
+    return products
+
+
+def _covariance_part(scatter: Floats, worth: Floats) -> Floats:
+    """Half of trace - width - log determinant, the last corrected by Wishart's expectation.
+
+    It is zero until there are windows enough to estimate it.
+    """
+    width = scatter.shape[1]
+    enough = worth >= max(min(2 * width + 2, 150), width + 2)
+    freedom = np.maximum(worth - 1, width)
+    covariance = scatter * (worth / freedom)[:, None, None] + 1e-4 * np.eye(width)
     shortfall = special.digamma((freedom[:, None] - np.arange(width)) / 2).sum(axis=1)
     log_det = np.linalg.slogdet(covariance)[1] - shortfall + width * np.log(freedom / 2)
-    return (np.trace(covariance, axis1=1, axis2=2) - width - log_det) / 2
+    return enough * (np.trace(covariance, axis1=1, axis2=2) - width - log_det) / 2

@@ -20,8 +20,8 @@ class Doubt:
     """From conditions outside the validated range, which may do what was never learned."""
     lost: Floats
     """From gaps in the covariates, in units of their usual effect."""
-    error: Floats
-    """Shape (windows, features): the likely error of extrapolating, but for its sign."""
+    past: Floats
+    """Shape (windows, terms): how far each term lies outside its validated range."""
     weight: Floats
     """How much each window counts towards a change of the mean."""
     frozen: Bools
@@ -38,16 +38,21 @@ def assess(model: RobustModel, readings: Sequence[conditions.Reading], design: F
         frozen |= reading.frozen
         outside |= reading.outside
     extreme = np.abs(design).max(axis=1)
-    past = design - np.clip(design, *model.term_ranges)
-    error = conditions.DOUBT_PER_SD * past @ model.regression.mean
+    past = (design - np.clip(design, *model.term_ranges))[:, 1:]
     weight = frost.weights(model.per_degree_of_frost, frost.depth(readings, len(design)))
-    return Doubt(beyond, lost * extreme, error, weight * ~frozen, frozen, outside | frozen)
+    return Doubt(beyond, lost * extreme, past, weight * ~frozen, frozen, outside | frozen)
 
 
-def discount(model: RobustModel, residuals: Floats, error: Floats) -> Floats:
+def unit_errors(model: RobustModel) -> Floats:
+    """Shape (terms, features): the likely error, but for its sign, of extrapolating by a unit."""
+    return conditions.DOUBT_PER_SD * model.regression.mean[1:]
+
+
+def discount(model: RobustModel, residuals: Floats, past: Floats) -> Floats:
     """Shrink each residual along the part of its prediction that is extrapolated."""
-    if not error.any():
+    if not past.any():
         return residuals
+    error = past @ unit_errors(model)
     white_error = error @ model.level.whitener
     size = np.maximum(lengths(white_error), 1e-9)
     along = np.sum(residuals @ model.level.whitener * white_error, axis=1) / size**2

@@ -88,8 +88,7 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
     learned = {name: _channel(name, runs[name], nulls[name], effect, outdoors) for name in runs}
 
     memory = _memory(runs["mean"])
-    extrapolation = contrasts.at_rest(runs["mean"].bank, len(origin)) if terms else None
-    tracks = {name: _track(run) for name, run in runs.items()}
+    tracks = {name: _track(run, len(terms) if name == "mean" else 0) for name, run in runs.items()}
     moments = distance.no_moments(len(origin))
     marks = np.linspace(0, len(sample) - 1, min(len(sample), _TRACE)).astype(int)
     white = residuals[sample] @ level.whitener
@@ -110,9 +109,7 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
         trace_times=rows.times[usable[sample[marks]]],
         trace=_trace(learned["mean"], runs["mean"].samples[:, :, marks]),
         findings=judge.judge(rows, pace, found, white, rows.times[usable[sample]], level.cap),
-        first_state=RobustState(
-            int(rows.times[-1]), 0.0, memories, recent, tracks, extrapolation, moments
-        ),
+        first_state=RobustState(int(rows.times[-1]), 0.0, memories, recent, tracks, moments),
     )
 
 
@@ -206,7 +203,7 @@ def _run(
         for name, (centre, sd) in scales.items():
             centred = (chunk[name] - centre[:, None]) / sd[:, None]
             sums[name], means = contrasts.advance(banks[name], sums[name], centred)
-            taken[name].append(means[:, :, at])
+            taken[name].append(np.array([mean[:, at] for mean in means]))
     return recent, {
         name: _Run(
             *scales[name],
@@ -270,8 +267,8 @@ def _channel(name: str, run: _Run, healthy: null.Null, effect: Floats, outdoors:
     return Channel(run.centre, run.sd, run.bank, whiteners, healthy.dof, added_variance)
 
 
-def _track(run: _Run) -> Track:
-    rest = contrasts.at_rest(run.bank, 3)
+def _track(run: _Run, terms: int) -> Track:
+    rest = contrasts.at_rest(run.bank, 3 + terms)
     never = np.zeros(len(run.bank.lengths), dtype=np.int64)
     return Track(run.sums, rest, never, never)
 

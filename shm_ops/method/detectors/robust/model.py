@@ -50,8 +50,6 @@ class RobustState:
     memories: tuple[Memory, ...]
     recent: Recent
     tracks: dict[str, Track]
-    extrapolation: Sums | None
-    """Running means of the regression's likely error; None where there is no regression."""
     moments: Moments
 
 

@@ -25,7 +25,7 @@ _STEP_SHARE = 0.25
 _SPENT = 0.25
 """The part of the budget that is spent. The rest is kept for what the model has wrong."""
 _DAMAGE_DOF = 2.0
-_SHORTEST = 3
+SHORTEST = 3
 """Fewer windows than this are an event, not a state."""
 
 
@@ -43,7 +43,7 @@ def log_bayes_factor(distance: Floats, width: int, dof: Floats) -> Floats:
 def log_weights(channel: str, bank: Bank) -> Floats:
     """Each contrast's part of the prior, in windows."""
     weights = bank.onsets * np.where(bank.is_step, _STEP_SHARE, _SHARES[channel])
-    return np.where(bank.lengths < _SHORTEST, -np.inf, np.log(weights))
+    return np.where(bank.lengths < SHORTEST, -np.inf, np.log(weights))
 
 
 def log_prior(settings: DetectorSettings, pace: float, share: float) -> float:

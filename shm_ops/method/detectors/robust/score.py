@@ -1,20 +1,21 @@
 """Score one sensor's windows against its baseline."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from shm_ops.method.detectors.robust import (
     channels,
     conditions,
-    contrasts,
     distance,
     doubt,
     environment,
+    follow,
     posterior,
     timing,
 )
-from shm_ops.method.detectors.robust.model import Channel, RobustModel, RobustState, Track
+from shm_ops.method.detectors.robust.model import RobustModel, RobustState
 from shm_ops.method.rows import Bools, Evidence, FeatureRows, Floats, Ints
 
 CHUNK = 1024
@@ -22,8 +23,6 @@ CHUNK = 1024
 _CALM = -3.0
 _SUSPECT = 4.0
 """The log Bayes factor from which DI1 looks at the last few windows alone."""
-_UNSTEADY = 0.2
-"""The part of an error in the regression that does not cancel in a step."""
 
 
 def score(
@@ -74,35 +73,32 @@ def _score_chunk(
     doubted = doubt.assess(model, readings, design)
     values = standardised(rows.values, model.origin, model.unit)
     residuals = model.regression.residuals(values, design)
-    trusted = doubt.discount(model, residuals, doubted.error)
     recent, series = channels.split(model.level, model.change, state.recent, residuals)
     series["mean"] *= doubted.weight
     outages = state.outages + np.cumsum(elapsed > model.timing.outage)
-    doubts = np.array([doubted.beyond, doubted.lost, outages])
-    unseen = timing.unseen(model.timing, rows.times)
-
-    extrapolation, errors = state.extrapolation, {}
-    if extrapolation is not None:
-        error = (doubted.error @ model.level.whitener).T * doubted.weight
-        bank = model.channels["mean"].bank
-        extrapolation, errors["mean"] = contrasts.advance(bank, extrapolation, error)
+    allowed = follow.Allowances(
+        doubts=np.array([doubted.beyond, doubted.lost, outages]),
+        unseen=timing.unseen(model.timing, rows.times),
+        past=doubted.past.T * doubted.weight,
+        error=(doubt.unit_errors(model) @ model.level.whitener).T,
+    )
 
     tracks, factors, onsets = {}, [], []
     for name in sorted(model.channels):
         channel = model.channels[name]
         centred = (series[name] - channel.centre[:, None]) / channel.sd[:, None] * ~doubted.frozen
-        tracks[name], factor, onset = _follow(
-            channel, state.tracks[name], rows.times, centred, doubts, unseen, errors.get(name)
+        own = allowed if name == "mean" else replace(allowed, past=allowed.past[:0])
+        tracks[name], factor, onset = follow.follow(
+            channel, state.tracks[name], rows.times, centred, own
         )
         factors.append(factor)
         onsets.append(onset)
     log_odds, likeliest, pooled = _combine(model, np.concatenate(factors), prior)
     onset = np.concatenate(onsets)[likeliest, np.arange(len(rows))]
+    trusted = doubt.discount(model, residuals, doubted.past)
     moments, di1 = _di1(model, state.moments, trusted, log_odds, pooled, doubted.frozen)
     memories = tuple(memory for memory, _ in followed)
-    after = RobustState(
-        int(rows.times[-1]), float(outages[-1]), memories, recent, tracks, extrapolation, moments
-    )
+    after = RobustState(int(rows.times[-1]), float(outages[-1]), memories, recent, tracks, moments)
     return after, Evidence(rows.times, log_odds, di1, onset, doubted.flagged, pooled)
 
 
@@ -128,42 +124,6 @@ def _di1(
             suspect,
         )
     return moments, conditions.hold(di1, ~skip, before)
-
-
-def _follow(
-    channel: Channel,
-    track: Track,
-    times: Ints,
-    series: Floats,
-    doubts: Floats,
-    unseen: Floats,
-    error: Floats | None,
-) -> tuple[Track, Floats, Ints]:
-    """Each contrast's log Bayes factor and onset, with shape (contrasts, windows)."""
-    bank, width = channel.bank, len(series)
-    sums, means = contrasts.advance(bank, track.sums, series)
-    doubt_sums, felt = contrasts.advance(bank, track.doubts, doubts)
-    steps = np.flatnonzero(bank.is_step)
-    same_level = np.searchsorted(bank.lengths[~bank.is_step], bank.lengths[steps])
-    felt[steps, :2] = np.abs(felt[steps, :2]) + _UNSTEADY * felt[same_level, :2]
-    felt *= felt
-    felt[~bank.is_step, 2] = unseen
-    variance = channel.added_variance @ felt
-    variance += 1
-    white = channel.whiteners @ means
-    weighted = white / variance
-    squared = np.einsum("cin,cin->cn", white, weighted)
-    if error is not None:
-        error = channel.whiteners @ error
-        along = np.einsum("cin,cin->cn", error, weighted)
-        squared -= along**2 / (1 + np.einsum("cin,cin->cn", error, error / variance))
-
-    raised = squared > width + np.sqrt(2 * width)
-    was_raised = np.concatenate([track.raised[:, None] > 0, raised[:, :-1]], axis=1)
-    latest = np.maximum.accumulate(np.where(raised & was_raised, -1, np.arange(len(times))), axis=1)
-    onset = np.where(latest >= 0, times[latest], track.raised_at[:, None])
-    after = Track(sums, doubt_sums, onset[:, -1].copy(), raised[:, -1].astype(np.int64))
-    return after, posterior.log_bayes_factor(squared, width, channel.dof), onset
 
 
 def _combine(
