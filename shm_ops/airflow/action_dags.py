@@ -62,7 +62,13 @@ def _action(action: str, portfolio: Portfolio, dag_id: str) -> DAG:
     with DAG(dag_id, description=description, params=params, **arguments) as dag:
         # Only the actions on a period read enough to need the pool.
         pool = portfolio.airflow.pool if keys else "default_pool"
-        ActionOperator(task_id=action, action=action, pool=pool, outlets=_statuses(portfolio))
+        ActionOperator(
+            task_id=action,
+            action=action,
+            accepted=[*params],
+            pool=pool,
+            outlets=_statuses(portfolio),
+        )
     return dag
 
 
@@ -76,7 +82,9 @@ def _post_event(most_tasks: int, portfolio: Portfolio, dag_id: str) -> DAG:
     description = "A verdict on the data since an earthquake or impact, or how much more it needs."
     arguments = dag_arguments(portfolio, "action", **_URGENT)
     with DAG(dag_id, description=description, params=params, **arguments) as dag:
-        chosen = ChooseStructuresOperator(task_id="choose", most=most_tasks, pool="default_pool")
+        chosen = ChooseStructuresOperator(
+            task_id="choose", most=most_tasks, accepted=[*params], pool="default_pool"
+        )
         PostEventOperator.partial(
             task_id="verdict", map_index_template=_VERDICT_LABEL, outlets=_statuses(portfolio)
         ).expand(structure_ids=chosen.output)

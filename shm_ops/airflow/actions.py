@@ -9,6 +9,7 @@ from airflow.sdk.exceptions import AirflowFailException
 from shm_ops.airflow.base import PortfolioOperator
 from shm_ops.airflow.names import structure_asset
 from shm_ops.config import Period, Portfolio
+from shm_ops.config.portfolio import suggest
 from shm_ops.errors import InputError, ShmOpsError, StoreRejectedError
 from shm_ops.times import parse_duration, parse_time
 
@@ -16,21 +17,20 @@ from shm_ops.times import parse_duration, parse_time
 class ActionOperator(PortfolioOperator):
     """Takes one of the pipeline's actions on one structure."""
 
-    def __init__(self, *, action: str, **kwargs: Any) -> None:
+    def __init__(self, *, action: str, accepted: Sequence[str], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.action = action
+        self.accepted = accepted
 
     def work(self, portfolio: Portfolio, context: Context) -> dict[str, Any]:
         from shm_ops import pipeline
 
-        params = context["params"]
+        params = _params(context, self.accepted)
         structure = portfolio.structure(params["structure"])
         arguments = _signature(context)
         if "start" in params:
             ends = (parse_time(params[key], structure.timezone) for key in ("start", "end"))
             arguments["period"] = Period(*ends)
-        if params.get("sensors") and self.action not in ("rebaseline", "exclude", "replay"):
-            raise InputError(f"{self.action} applies to the whole structure: leave out sensors")
         if params.get("sensors"):
             arguments["sensors"] = params["sensors"]
         with self.open(portfolio) as workspace:
@@ -48,12 +48,13 @@ class ActionOperator(PortfolioOperator):
 class ChooseStructuresOperator(PortfolioOperator):
     """Validates a post-event request, and returns its structures' ids in at most ``most`` lists."""
 
-    def __init__(self, *, most: int, **kwargs: Any) -> None:
+    def __init__(self, *, most: int, accepted: Sequence[str], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.most = most
+        self.accepted = accepted
 
     def work(self, portfolio: Portfolio, context: Context) -> list[list[str]]:
-        params = context["params"]
+        params = _params(context, self.accepted)
         _signature(context)
         parse_duration(params["settle"])
         chosen = portfolio.select(params["structures"])
@@ -99,6 +100,15 @@ class PostEventOperator(PortfolioOperator):
             self.log.info("  %s", line)
         _emit(self, portfolio, context, self.announce(standing))
         return {"structure": structure_id, "status": found.status.label, "needed_s": found.needed_s}
+
+
+def _params(context: Context, accepted: Sequence[str]) -> dict[str, Any]:
+    """Airflow lets unknown keys through, and a mistyped ``sensors`` would mean all of them."""
+    params = dict(context["params"])
+    for key in params:
+        if key not in accepted:
+            raise InputError(f"this DAG has no param {key!r}: {suggest(key, accepted)}")
+    return params
 
 
 def _signature(context: Context) -> dict[str, Any]:

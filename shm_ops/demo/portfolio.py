@@ -1,6 +1,6 @@
 """Three simulated bridges: one stays healthy, one is damaged, one loses a sensor.
 
-Each logger records one minute in every two hours. The weather and traffic are those of a fixed
+Each logger records one minute in every three hours. The weather and traffic are those of a fixed
 stretch of spring, moved in time to end at the last night, so the demo is the same on any day.
 """
 
@@ -22,10 +22,10 @@ from shm_ops.times import DAY, HOUR, MINUTE, format_time, parse_time
 
 RATE_HZ = 50.0
 _RECORD_S = 60
-_RECORD_EVERY = 2 * HOUR
-_BASELINE = 14 * DAY
+_RECORD_EVERY = 3 * HOUR
+_BASELINE = 10 * DAY
 _NIGHTS = 4
-_TROUBLE = 44 * HOUR
+_TROUBLE = 45 * HOUR
 """How long before the last night the damage and the sensor fault begin."""
 
 
@@ -71,7 +71,7 @@ class Demo:
     last_night: int
     seed: int = 0
     weather: int = parse_time("2025-05-28T02:00:00Z")
-    """The simulator's date at the last night. Two weeks of baseline do not cover a first frost."""
+    """The simulator's date at the last night. So short a baseline does not cover a first frost."""
 
     @classmethod
     def ending_now(cls, seed: int = 0) -> "Demo":
