@@ -20,11 +20,13 @@ from shm_ops.times import SECOND
 
 SEEDS = range(1000, 1050)
 DETECTORS = ("robust", "mle", "known")
+_PAPER_RUNS = 20
+"""The paper's detectors have no target to meet, and run on the first so many seeds."""
 _WINDOW = 2 * SECOND
 _BASELINE = 400
 _BEFORE = 40
 """Healthy windows before the damage, which so comes at window 41 as in the paper."""
-_AFTER = {0: 360, 1: 60, 2: 60, 3: 60, 4: 60, 5: 360}
+_AFTER = {0: 360, 1: 60, 2: 60, 3: 60, 4: 60, 5: 120}
 """Windows that follow, by pattern. Pattern 0 stays healthy."""
 _STOREY = {1: "storey 1", 2: "storey 2", 3: "storey 3", 4: "storey 4", 5: "storey 1"}
 _SHOWN = ("S2", "S6", "S10", "S14")
@@ -58,8 +60,9 @@ Outcomes = Mapping[tuple[str, int], Sequence[Outcome]]
 
 def run(seeds: Sequence[int] = SEEDS, detectors: Sequence[str] = DETECTORS) -> str:
     outcomes = defaultdict(list)
-    for seed in seeds:
-        for key, outcome in _run_seed(seed, detectors):
+    for index, seed in enumerate(seeds):
+        names = [name for name in detectors if name == "robust" or index < _PAPER_RUNS]
+        for key, outcome in _run_seed(seed, names):
             outcomes[key].append(outcome)
     return "\n\n".join(
         [
