@@ -9,6 +9,16 @@ from shm_ops.grafana.scope import Json, Scope
 _LEGEND = {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []}
 _TOOLTIP = {"mode": "multi", "sort": "none"}
 _COLUMNS = 24
+_BUILT_IN = {
+    "builtIn": 1,
+    "type": "dashboard",
+    "name": "Annotations & Alerts",
+    "datasource": {"type": "grafana", "uid": "-- Grafana --"},
+    "enable": False,
+    "hide": True,
+    "iconColor": "blue",
+}
+"""Grafana adds this unless it is there. Off, since its notes are not tied to one structure."""
 
 DASHBOARDS = {
     "portfolio": "Portfolio",
@@ -235,7 +245,7 @@ def dashboard(
         "refresh": "15m",
         "links": [_dashboard_link(scope, other) for other in DASHBOARDS if other != name],
         "templating": {"list": list(variables)},
-        "annotations": {"list": list(annotations)},
+        "annotations": {"list": [_BUILT_IN, *annotations]},
         "panels": _placed(scope, layout),
     }
 

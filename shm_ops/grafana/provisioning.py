@@ -230,9 +230,12 @@ def _rules(client: Client, scope: Scope, group: Json) -> Iterator[Step]:
 
 
 def _merged(wanted: Json, found: Json) -> Json:
-    """Keeps a pause, and labels that the owner added for routing."""
-    labels = (found.get("labels") or {}) | wanted["labels"]
-    return wanted | {"labels": labels, "isPaused": found.get("isPaused", False)}
+    """Keeps a pause, and the labels, annotations and routing that the owner added."""
+    merged = {
+        key: (found.get(key) or {}) | (wanted[key] or {}) or None
+        for key in ("labels", "annotations", "notification_settings")
+    }
+    return wanted | merged | {"isPaused": found.get("isPaused", False)}
 
 
 def provisioned_rules(client: Client, uid: str) -> list[Json]:

@@ -35,7 +35,7 @@ def filled(
         "structure": structure,
         "sensor": sensor,
         "revision": revision or "",
-        "checked": str((stop - DAY) // SECOND),
+        "assessed": str((stop - DAY) // SECOND),
         "feature": feature,
         "mean_field": f"mean_{feature}",
         "sd_field": f"sd_{feature}",
@@ -78,7 +78,8 @@ def _of_dashboard(model: Json) -> Iterator[tuple[str, str, int]]:
     for variable in model["templating"]["list"]:
         yield f"variable {variable['name']}", variable["query"], _PIXELS
     for annotation in model["annotations"]["list"]:
-        yield f"annotation {annotation['name']}", annotation["target"]["query"], _PIXELS
+        if "target" in annotation:
+            yield f"annotation {annotation['name']}", annotation["target"]["query"], _PIXELS
     for panel in model["panels"]:
         for target in panel["targets"]:
             where = f"{panel['title']} ({target['refId']})"

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from shm_ops import series
-from shm_ops.grafana.dashboards import pipeline, portfolio, runbook, structure
+from shm_ops.grafana.dashboards import pipeline, portfolio, runbook
 from shm_ops.grafana.panels import Panel
-from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope
+from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, over
 
 INTERVAL_S = 300
 MISSING_SERIES = "missingSeriesEvalsToResolve"
@@ -62,7 +62,8 @@ def _definitions(scope: Scope) -> list[_Rule]:
     def words(measurement: str) -> str:
         source = scope.portfolio_source(_WHEN, measurement)
         wordings = f'SELECT last("since_time") AS "since" {source} GROUP BY *'
-        return f'SELECT "since" FROM ({wordings}) WHERE "since" != 0 GROUP BY *'
+        present = over(wordings, _WHEN, '"since" != 0')
+        return f'SELECT "since" {present} GROUP BY *'
 
     def of_status(field: str) -> dict[str, str]:
         return {
@@ -96,8 +97,8 @@ def _definitions(scope: Scope) -> list[_Rule]:
             f"{_quote('location')} Evidence of a change is building, short of an alarm.",
             of_status("watch"),
             recent,
-            "structure",
-            structure.EVIDENCE,
+            "portfolio",
+            portfolio.RANKING,
         ),
         _Rule(
             "sensor-fault",

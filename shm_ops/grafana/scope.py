@@ -31,9 +31,7 @@ class Scope:
     def of(cls, portfolio: Portfolio, formerly: Iterable[str] = ()) -> Self:
         """``formerly`` names every structure that was provisioned before."""
         structures = {structure.id for structure in portfolio.structures}
-        by_days = {
-            tuple((s.schedule or "").split()[2:] or [s.schedule]): s for s in portfolio.structures
-        }
+        by_days = {_days(structure): structure for structure in portfolio.structures}
         return cls(
             portfolio.grafana,
             portfolio.store.results_retention_policy,
@@ -74,11 +72,19 @@ class Scope:
         listed = f'"structure" =~ {any_of(self.structures)}'
         source = self.source(series.STRUCTURE_STATUS, listed, when)
         checked = f'SELECT last("status") AS "status" {source} GROUP BY "structure"'
-        return f'SELECT {len(self.structures)} - count("status") AS "missing" FROM ({checked})'
+        return f'SELECT {len(self.structures)} - count("status") AS "missing" {over(checked, when)}'
+
+
+def _days(structure: Structure) -> str:
+    """The part of its schedule that says on which days it runs."""
+    fields = (structure.schedule or "").split()
+    return " ".join(fields[2:5] or fields)
 
 
 def _longest_pause(structure: Structure) -> int:
     """In whole days, over a fixed year, so that it does not depend on when it is asked."""
+    if _days(structure) == "* * *":
+        return DAY
     time, longest = 55 * YEAR, 0
     while time < 56 * YEAR and (due := structure.next_check(time + DAY // 2)):
         time, longest = due, max(longest, due - time)
@@ -88,6 +94,14 @@ def _longest_pause(structure: Structure) -> int:
 def within(seconds: int) -> str:
     """The time condition of a panel that shows the present, whatever the dashboard's range."""
     return f"time > now() - {seconds}s AND time <= now()"
+
+
+def over(inner: str, when: str, *conditions: str) -> str:
+    """The FROM and WHERE clauses for a subquery.
+
+    ``when`` repeats its time condition: InfluxDB 1 opens every shard in the outer query's range.
+    """
+    return f"FROM ({inner}) WHERE {' AND '.join([*conditions, when])}"
 
 
 def any_of(names: Iterable[str]) -> str:

@@ -102,7 +102,7 @@ def test_the_structure_shows_its_evidence_and_where_to_look(look, demo):
     assert bars == [{"sensor": s.id, "DI1": pytest.approx(s.di1)} for s in status.sensors]
     assert page.data("Ranked members")[0]["member"] == "span 2"
     assert list(page.data("Temperature and other covariates")) == ["temperature"]
-    [annotation] = page.model["annotations"]["list"]
+    [_, annotation] = page.model["annotations"]["list"]
     [events] = page.query(annotation["target"]["query"])
     assert events["columns"][1:] == [annotation["target"][k] for k in ("textColumn", "tagsColumn")]
     assert {kind for _, _, kind in events["values"]} == {"alarm", "baseline"}
@@ -128,6 +128,7 @@ def test_after_a_dismissal_old_scores_are_history_and_old_fields_are_gone(
     site.act("acknowledge")
     page = view(site.workspace, "portfolio", site.clock())
     assert statuses(page, "Open damage alarms") == [("bridge", "Alarm, acknowledged")]
+    site.clock.time += HOUR
     site.act("dismiss", who="Chief engineer", why="resurfacing")
 
     page = view(site.workspace, "portfolio", site.clock())

@@ -20,6 +20,11 @@ SCOPE = Scope(
 )
 MODELS, RULES = dashboards(SCOPE), rules(SCOPE)
 BUILT_IN = {"timeFilter", "__interval", "__url_time_range", "__value", "__data"}
+CELLS = {
+    "auto": "TableAutoCellOptions",
+    "color-background": "TableColoredBackgroundCellOptions",
+    "color-text": "TableColorTextCellOptions",
+}
 each_dashboard = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
@@ -57,6 +62,8 @@ def test_dashboards_fit_the_schemas(validate, model):
             for link in settings.pop("links", ()):  # the schema takes these for dashboard links
                 assert link.keys() == {"title", "url"}
             validate(settings, "dashboard", "FieldConfig")
+            if cell := settings.get("custom", {}).pop("cellOptions", None):
+                validate(cell, kind, CELLS[cell["type"]])  # together, they all match one another
             if custom := settings.get("custom"):
                 defaults = {"align": "auto", "inspect": False} if kind == "table" else {}
                 validate(defaults | custom, kind, "FieldConfig")
@@ -96,6 +103,18 @@ def test_every_variable_is_defined_before_it_is_used(model):
         assert used(variable) <= defined
         defined.add(variable["name"])
     assert used(model) <= defined
+
+
+def test_every_select_is_bounded_in_time_and_none_reads_all_sensors():
+    """What keeps them quick on a large portfolio, and lets InfluxDB 3 Core run them."""
+    for query in re.findall(r'"query": "(SELECT.*?[^\\])"', json.dumps([MODELS, RULES])):
+        clauses = query.split(" WHERE ")[1:]
+        assert len(clauses) == query.count("SELECT ")
+        assert all("$timeFilter" in clause or "time >" in clause for clause in clauses), query
+        if re.search("shm_(sensor_status|member_status|features|scores|structure_scores)", query):
+            assert "${structure:regex}" in query
+        if re.search("shm_(features|scores)", query):
+            assert "${sensor:regex}" in query
 
 
 def test_every_link_leads_to_a_dashboard_with_that_variable_or_panel():

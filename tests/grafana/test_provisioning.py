@@ -134,8 +134,7 @@ def test_an_existing_contact_point_is_used_and_never_changed(grafana, apply):
     apply(contact_point={"name": name})
     assert grafana.rules()["Damage"]["notification_settings"]["receiver"] == name
     assert grafana.get(POINTS) == before
-    apply()
-    assert grafana.rules()["Damage"]["notification_settings"] is None
+    assert apply() == []  # a file that names none leaves the routing as it is
 
 
 def test_a_webhook_is_kept_current_and_its_url_never_shown(grafana, apply, monkeypatch):

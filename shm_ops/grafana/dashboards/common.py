@@ -4,7 +4,16 @@ from collections.abc import Mapping
 
 from shm_ops import series
 from shm_ops.grafana.panels import steps, variable
-from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, chosen, larger, within
+from shm_ops.grafana.scope import (
+    OVERDUE_BY,
+    Json,
+    Scope,
+    at_least_zero,
+    chosen,
+    larger,
+    over,
+    within,
+)
 from shm_ops.status import Fault, Status
 
 OVERDUE = 3.5
@@ -14,7 +23,7 @@ NEED_INPUTS = f'last("need") AS "need", {OVERDUE_BY} AS "overdue_by"'
 """What an inner query selects for an outer one to select ``NEED``."""
 
 BY_INTERVAL = "GROUP BY time($__interval)"
-SINCE_LAST_CHECK = "time >= 0${checked}s AND time <= now()"
+IN_LATEST_STATUS = "time >= 0${assessed}s AND time <= now()"
 """Leaves out sensors and members that are gone. The 0 keeps it valid before the first check."""
 
 _STATUSES: dict[float, tuple[str, str]] = {
@@ -57,6 +66,13 @@ def narrow(settings: Json, pixels: int) -> Json:
     return {**settings, "custom.width": pixels}
 
 
+def each_structure(scope: Scope, fields: str, *conditions: str) -> str:
+    """The FROM and WHERE clauses for these selections from every structure's recent statuses."""
+    recent = within(scope.lookback_s)
+    inner = f'SELECT {fields} {scope.portfolio_source(recent)} GROUP BY "structure"'
+    return over(inner, recent, *conditions)
+
+
 def latest_status(scope: Scope) -> str:
     """The FROM and WHERE clauses for the chosen structure's status, however old."""
     return scope.source(series.STRUCTURE_STATUS, chosen("structure"), within(scope.history_s))
@@ -66,6 +82,7 @@ def structure_variables(scope: Scope, sensor_label: str) -> list[Json]:
     ever = within(scope.history_s)
     structures = f'FROM {scope.table(series.STRUCTURE_STATUS)} WITH KEY = "structure"'
     sensors = f'FROM {scope.table(series.SENSOR_STATUS)} WITH KEY = "sensor"'
+    latest = f'SELECT last("status"), "clock_time" {latest_status(scope)}'
     return [
         variable(scope, "structure", f"SHOW TAG VALUES {structures} WHERE {ever}", "Structure"),
         variable(
@@ -75,7 +92,7 @@ def structure_variables(scope: Scope, sensor_label: str) -> list[Json]:
             sensor_label,
         ),
         variable(scope, "revision", f'SELECT last("revision") {latest_status(scope)}'),
-        variable(scope, "checked", f'SELECT floor(last("checked_time")) {latest_status(scope)}'),
+        variable(scope, "assessed", f'SELECT floor("clock_time") {over(latest, ever)}'),
     ]
 
 

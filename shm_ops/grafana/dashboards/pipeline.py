@@ -2,7 +2,7 @@
 
 from shm_ops.grafana.dashboards import common
 from shm_ops.grafana.panels import Panel, colour, dashboard, lines, link, steps
-from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, within
+from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, over, within
 
 TOTALS = Panel(
     1,
@@ -19,8 +19,10 @@ CHECKS = Panel(
 SENSOR_TROUBLE = Panel(
     3, "Sensor trouble", "Structures with faulty or silent sensors at their latest check."
 )
-DAILY = Panel(4, "Structures checked each day", "By days in UTC.")
-DAILY_SENSORS = Panel(5, "Sensors out of the evidence", "At each day's last check, by cause.")
+DAILY = Panel(4, "Structures reporting each day", "Recent days only, in UTC.")
+DAILY_SENSORS = Panel(
+    5, "Sensors out of the evidence", "At each recent day's last check, by cause."
+)
 UNCHECKED = Panel(
     6,
     "Without a recent status",
@@ -33,8 +35,8 @@ def build(scope: Scope) -> Json:
     source = scope.portfolio_source(within(scope.lookback_s))
     opened = {"displayName": "Structure", **link(scope, "structure", structure="__value.raw")}
     layout = [
-        (4, [_totals(source), *unchecked(scope)]),
-        (12, [_checks(source, opened), _sensor_trouble(source, opened)]),
+        (4, [_totals(scope), *unchecked(scope)]),
+        (12, [_checks(source, opened), _sensor_trouble(scope, opened)]),
         (8, _daily(scope)),
     ]
     return dashboard(scope, "pipeline", "Whether the checks run, and have data to check.", layout)
@@ -48,16 +50,15 @@ def unchecked(scope: Scope) -> list[Json]:
     return [UNCHECKED.stat(query, {"missing": steps("green", (1, "purple"))}, "All")]
 
 
-def _totals(source: str) -> Json:
-    inner = (
-        f'SELECT {at_least_zero(OVERDUE_BY)} AS "overdue", last("checked_time") AS "checked", '
-        'last("sensors_failed") AS "failed", last("late_samples") AS "late" '
-        f'{source} GROUP BY "structure"'
+def _totals(scope: Scope) -> Json:
+    each = common.each_structure(
+        scope,
+        f'{at_least_zero(OVERDUE_BY)} AS "overdue", last("checked_time") AS "checked", '
+        'last("sensors_failed") AS "failed", last("late_samples") AS "late"',
     )
     query = (
         'SELECT sum("overdue") AS "Overdue", min("checked") * 1000 AS "Oldest check", '
-        'sum("failed") AS "Sensors whose task failed", sum("late") AS "Late samples" '
-        f"FROM ({inner})"
+        f'sum("failed") AS "Sensors whose task failed", sum("late") AS "Late samples" {each}'
     )
     fields = {
         "Overdue": steps("green", (1, "purple")),
@@ -90,15 +91,14 @@ def _checks(source: str, opened: Json) -> Json:
     return CHECKS.table(query, columns, "Checked", falling=False, empty="No recent check")
 
 
-def _sensor_trouble(source: str, opened: Json) -> Json:
-    inner = (
-        'SELECT last("sensors_faulty") AS "Faulty", "sensors_silent" AS "Silent", '
-        f'"coverage" AS "Coverage", "reason" AS "Why" {source} GROUP BY "structure"'
+def _sensor_trouble(scope: Scope, opened: Json) -> Json:
+    each = common.each_structure(
+        scope,
+        'last("sensors_faulty") AS "Faulty", "sensors_silent" AS "Silent", '
+        '"coverage" AS "Coverage", "reason" AS "Why"',
+        '("Faulty" > 0 OR "Silent" > 0)',
     )
-    query = (
-        f'SELECT "Faulty", "Silent", "Coverage", "Why" FROM ({inner}) '
-        'WHERE "Faulty" > 0 OR "Silent" > 0 GROUP BY "structure"'
-    )
+    query = f'SELECT "Faulty", "Silent", "Coverage", "Why" {each} GROUP BY "structure"'
     columns = {
         "structure": common.narrow(opened, 160),
         "Faulty": common.narrow({}, 70),
@@ -110,20 +110,19 @@ def _sensor_trouble(source: str, opened: Json) -> Json:
 
 
 def _daily(scope: Scope) -> list[Json]:
-    """A month at most: these read every structure's every point."""
-    when = f"$timeFilter AND time > now() - {min(31 * 86_400, scope.history_s)}s"
+    """Over the lookback at most: these read every structure's every point."""
+    when = f"$timeFilter AND {within(scope.lookback_s)}"
     days = f'{scope.portfolio_source(when)} GROUP BY time(1d), "structure" fill(none)'
+
+    def daily(total: str, field: str, name: str) -> Json:
+        each = over(f'SELECT last("{field}") AS "latest" {days}', when)
+        return lines(f'SELECT {total}("latest") AS "{name}" {each} GROUP BY time(1d)')
+
     causes = {"Faulty": "yellow", "Silent": "#8e8e8e", "Failed": "red"}
-    latest = ", ".join(f'last("sensors_{name.lower()}") AS "{name}"' for name in causes)
-    totals = ", ".join(f'sum("{name}") AS "{name}"' for name in causes)
-    checks = f'SELECT last("checked_time") AS "checked" {days}'
-    checked = (
-        f'SELECT count("checked") AS "Structures" FROM ({checks}) WHERE {when} GROUP BY time(1d)'
-    )
-    sensors = f"SELECT {totals} FROM (SELECT {latest} {days}) WHERE {when} GROUP BY time(1d)"
-    bars = {"drawStyle": "bars", "fillOpacity": 70, "stacking": {"mode": "normal"}}
+    sensors = [daily("sum", f"sensors_{name.lower()}", name) for name in causes]
     coloured = {name: colour(hue) for name, hue in causes.items()}
+    bars = {"drawStyle": "bars", "fillOpacity": 70, "stacking": {"mode": "normal"}}
     return [
-        DAILY.graph([lines(checked)], custom=bars, min=0, decimals=0),
-        DAILY_SENSORS.graph([lines(sensors)], coloured, custom=bars, min=0, decimals=0),
+        DAILY.graph([daily("count", "status", "Structures")], custom=bars, min=0, decimals=0),
+        DAILY_SENSORS.graph(sensors, coloured, custom=bars, min=0, decimals=0),
     ]

@@ -1,9 +1,11 @@
 """Which structure needs attention, where, since when and why."""
 
+from collections.abc import Sequence
+
 from shm_ops import series
 from shm_ops.grafana.dashboards import common, pipeline
 from shm_ops.grafana.panels import Panel, dashboard, link, steps
-from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, within
+from shm_ops.grafana.scope import OVERDUE_BY, Json, Scope, at_least_zero, over, within
 
 SUMMARY = Panel(
     1,
@@ -29,32 +31,26 @@ ALARM_COUNT = Panel(5, "Open alarms", "Damage alarms that no operator has closed
 
 
 def build(scope: Scope) -> Json:
-    source = scope.portfolio_source(within(scope.lookback_s))
     layout = [
-        (4, [_alarm_count(scope), _summary(source), *pipeline.unchecked(scope)]),
+        (4, [_alarm_count(scope), _summary(scope), *pipeline.unchecked(scope)]),
         (6, [_alarms(scope)]),
-        (16, [_ranking(scope, source), _map(scope, source)]),
+        (16, [_ranking(scope), _map(scope)]),
     ]
     return dashboard(scope, "portfolio", "Every structure, ranked by need for attention.", layout)
 
 
-def _summary(source: str) -> Json:
-    inner = (
-        f'SELECT last("watch") AS "watch", last("sensors") AS "sensors", '
-        f'last("sensors_scoring") AS "scoring", {OVERDUE_BY} AS "overdue_by", '
-        f'last("sensors_faulty") + last("sensors_silent") AS "troubled" {source} '
-        'GROUP BY "structure"'
-    )
-    overdue = at_least_zero('"overdue_by"')
-    flags = (
-        f'SELECT "watch", "sensors", {overdue} AS "overdue", '
-        f'"scoring" * (1 - {overdue}) AS "live", '
-        f'ceil("troubled" / "sensors") AS "trouble" FROM ({inner}) GROUP BY "structure"'
+def _summary(scope: Scope) -> Json:
+    overdue = at_least_zero(OVERDUE_BY)
+    each = common.each_structure(
+        scope,
+        f'last("watch") AS "watch", last("sensors") AS "sensors", {overdue} AS "overdue", '
+        f'last("sensors_scoring") * (1 - {overdue}) AS "live", '
+        'ceil((last("sensors_faulty") + last("sensors_silent")) / last("sensors")) AS "trouble"',
     )
     query = (
         'SELECT count("watch") AS "Reporting", sum("watch") AS "On watch", '
         'sum("overdue") AS "Check overdue", sum("trouble") AS "Sensor trouble", '
-        f'sum("live") / sum("sensors") AS "Coverage" FROM ({flags})'
+        f'sum("live") / sum("sensors") AS "Coverage" {each}'
     )
     fields = {
         "Reporting": {},
@@ -66,24 +62,25 @@ def _summary(source: str) -> Json:
     return SUMMARY.stat(query, fields, "No recent check")
 
 
+def _each_alarm(scope: Scope, fields: str, *conditions: str) -> str:
+    ever = within(scope.history_s)
+    inner = f'SELECT {fields} {scope.portfolio_source(ever, series.ALARMS)} GROUP BY "structure"'
+    return over(inner, ever, *conditions)
+
+
 def _alarm_count(scope: Scope) -> Json:
-    source = scope.portfolio_source(within(scope.history_s), series.ALARMS)
-    raised = 'abs(last("alarm_time")) - 1'
-    inner = f'SELECT {at_least_zero(raised)} AS "open" {source} GROUP BY "structure"'
-    query = f'SELECT sum("open") AS "Alarms" FROM ({inner})'
+    is_open = at_least_zero('abs(last("alarm_time")) - 1')
+    each = _each_alarm(scope, f'{is_open} AS "open"')
+    query = f'SELECT sum("open") AS "Alarms" {each}'
     return ALARM_COUNT.stat(query, {"Alarms": steps("green", (1, "red"))}, "No check yet")
 
 
 def _alarms(scope: Scope) -> Json:
-    source = scope.portfolio_source(within(scope.history_s), series.ALARMS)
-    inner = (
-        'SELECT last("alarm_time") AS "raised", "acknowledged", "title", "location", "reason" '
-        f'{source} GROUP BY "structure"'
-    )
+    fields = 'last("alarm_time") AS "raised", "acknowledged", "title", "location", "reason"'
+    each = _each_alarm(scope, fields, '"raised" != 0')
     query = (
         'SELECT 6 - "acknowledged" AS "Status", "title" AS "Name", "location" AS "Where", '
-        f'"raised" * 1000 AS "Since", "reason" AS "Why" FROM ({inner}) WHERE "raised" != 0 '
-        'GROUP BY "structure"'
+        f'"raised" * 1000 AS "Since", "reason" AS "Why" {each} GROUP BY "structure"'
     )
     columns = {
         "Status": common.NEEDS | common.FILLED,
@@ -96,14 +93,18 @@ def _alarms(scope: Scope) -> Json:
     return ALARMS.table(query, columns, "Status", falling=True, empty="No alarm is open")
 
 
-def _ranking(scope: Scope, source: str) -> Json:
-    fields = ("name", "location", "since_time", "reason", "coverage", "checked_time")
+def _with_need(scope: Scope, fields: Sequence[str], *conditions: str) -> str:
     latest = ", ".join(f'last("{name}") AS "{name}"' for name in fields)
+    each = common.each_structure(scope, f"{common.NEED_INPUTS}, {latest}", *conditions)
+    return f'{each} GROUP BY "structure"'
+
+
+def _ranking(scope: Scope) -> Json:
+    fields = ("name", "location", "since_time", "reason", "coverage", "checked_time")
     query = (
         f'SELECT {common.NEED} AS "Status", "name" AS "Name", "location" AS "Where", '
         '"since_time" * 1000 AS "Since", "reason" AS "Why", "coverage" AS "Coverage", '
-        f'"checked_time" * 1000 AS "Checked" FROM (SELECT {common.NEED_INPUTS}, {latest} {source} '
-        'GROUP BY "structure") GROUP BY "structure"'
+        f'"checked_time" * 1000 AS "Checked" {_with_need(scope, fields)}'
     )
     columns = {
         "Status": common.NEEDS | common.FILLED,
@@ -118,13 +119,10 @@ def _ranking(scope: Scope, source: str) -> Json:
     return RANKING.table(query, columns, "Status", falling=True, empty="No recent check")
 
 
-def _map(scope: Scope, source: str) -> Json:
-    latest = ", ".join(f'last("{name}") AS "{name}"' for name in ("name", "latitude", "longitude"))
-    query = (
-        f'SELECT {common.NEED} AS "Status", "name" AS "Name", "latitude", "longitude" '
-        f'FROM (SELECT {common.NEED_INPUTS}, {latest} {source} GROUP BY "structure") '
-        'WHERE "latitude" >= -90 AND "longitude" >= -180 GROUP BY "structure"'
-    )
+def _map(scope: Scope) -> Json:
+    placed = '"latitude" >= -90', '"longitude" >= -180'
+    each = _with_need(scope, ("name", "latitude", "longitude"), *placed)
+    query = f'SELECT {common.NEED} AS "Status", "name" AS "Name", "latitude", "longitude" {each}'
     fields = {
         "Name": _open_structure(scope),
         "Status": common.NEEDS | common.NEED_COLOURS,

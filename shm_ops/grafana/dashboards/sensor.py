@@ -2,7 +2,7 @@
 
 from shm_ops import series
 from shm_ops.grafana.dashboards import common, structure
-from shm_ops.grafana.dashboards.common import BY_INTERVAL, SINCE_LAST_CHECK
+from shm_ops.grafana.dashboards.common import BY_INTERVAL, IN_LATEST_STATUS
 from shm_ops.grafana.panels import Panel, colour, dashboard, lines, variable
 from shm_ops.grafana.scope import Json, Scope, chosen
 
@@ -101,7 +101,7 @@ def _latest(scope: Scope) -> Json:
         'SELECT last("status") AS "Status", "reason" AS "Why", "windows" AS "Windows", '
         '"usable_windows" AS "Scored", "out_of_range" AS "In new conditions", '
         '"smallest_shift" AS "Smallest shift", "delay_s" AS "Delay" '
-        f"{scope.source(series.SENSOR_STATUS, *_THIS, SINCE_LAST_CHECK)}"
+        f"{scope.source(series.SENSOR_STATUS, *_THIS, IN_LATEST_STATUS)}"
     )
     columns = {
         "Time": common.narrow({"displayName": "As of", **common.AGE}, 120),

@@ -5,9 +5,9 @@ Panels over all its sensors read their statuses, one point a check, and not thei
 
 from shm_ops import series
 from shm_ops.grafana.dashboards import common
-from shm_ops.grafana.dashboards.common import BY_INTERVAL, SINCE_LAST_CHECK
+from shm_ops.grafana.dashboards.common import BY_INTERVAL, IN_LATEST_STATUS
 from shm_ops.grafana.panels import Panel, colour, dashboard, lines, link
-from shm_ops.grafana.scope import Json, Scope, chosen
+from shm_ops.grafana.scope import Json, Scope, chosen, over, within
 
 STATUS = Panel(1, "Status", "The latest verdict, whatever the time range.")
 VERDICT = Panel(
@@ -60,7 +60,7 @@ EVENTS = Panel(10, "Events", "Alarms, baselines, late data, and what operators d
 
 
 def build(scope: Scope) -> Json:
-    sensors = scope.source(series.SENSOR_STATUS, chosen("structure"), SINCE_LAST_CHECK)
+    sensors = scope.source(series.SENSOR_STATUS, chosen("structure"), IN_LATEST_STATUS)
     layout = [
         (5, [_status(scope), _verdict(scope)]),
         (8, [_evidence(scope)]),
@@ -77,7 +77,7 @@ def build(scope: Scope) -> Json:
 
 def _status(scope: Scope) -> Json:
     inner = f"SELECT {common.NEED_INPUTS} {common.latest_status(scope)}"
-    query = f'SELECT {common.NEED} AS "Status" FROM ({inner})'
+    query = f'SELECT {common.NEED} AS "Status" {over(inner, within(scope.history_s))}'
     return STATUS.stat(query, {"Status": common.NEEDS}, "Never checked")
 
 
@@ -123,9 +123,10 @@ def _evidence(scope: Scope) -> Json:
 
 
 def _timeline(scope: Scope) -> Json:
-    status = scope.source(series.STRUCTURE_STATUS, chosen("structure"), "$timeFilter")
-    inner = f"SELECT {common.NEED_INPUTS} {status} AND time <= now() {BY_INTERVAL} fill(previous)"
-    reported = f'SELECT {common.NEED} AS "Reported" FROM ({inner})'
+    past = "$timeFilter AND time <= now()"
+    status = scope.source(series.STRUCTURE_STATUS, chosen("structure"), past)
+    inner = f"SELECT {common.NEED_INPUTS} {status} {BY_INTERVAL} fill(previous)"
+    reported = f'SELECT {common.NEED} AS "Reported" {over(inner, past)}'
     scores = scope.source(
         series.STRUCTURE_SCORES, chosen("structure"), chosen("revision"), "$timeFilter"
     )
@@ -136,13 +137,15 @@ def _timeline(scope: Scope) -> Json:
 
 def _di1(sensors: str) -> Json:
     inner = f'SELECT last("status"), "di1", "x", "y", "z" {sensors} GROUP BY "sensor"'
-    query = f'SELECT "di1" AS "DI1", "x", "y", "z" FROM ({inner}) GROUP BY "sensor"'
+    query = (
+        f'SELECT "di1" AS "DI1", "x", "y", "z" {over(inner, IN_LATEST_STATUS)} GROUP BY "sensor"'
+    )
     look = {"color": {"mode": "continuous-BlYlRd"}, "min": 0, "decimals": 1}
     return DI1.bars(query, "sensor", "DI1", ("x", "z", "y"), **look)
 
 
 def _members(scope: Scope) -> Json:
-    source = scope.source(series.MEMBER_STATUS, chosen("structure"), SINCE_LAST_CHECK)
+    source = scope.source(series.MEMBER_STATUS, chosen("structure"), IN_LATEST_STATUS)
     query = f'SELECT last("rank") AS "Rank", "score" AS "Fit" {source} GROUP BY "member"'
     columns: dict[str, Json] = {
         "Rank": common.narrow({}, 70),
