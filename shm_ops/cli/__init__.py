@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from shm_ops.errors import InputError, ShmOpsError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_PANELS = {
+_PANELS: dict[str, Sequence[Callable[..., None]]] = {
     "Try it": (demo.demo, inspect.inspect, analyze.analyze),
     "Set up": (setup.init, setup.doctor, setup.schema),
     "Monitor": (monitoring.ingest, monitoring.baseline, monitoring.run),

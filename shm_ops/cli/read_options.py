@@ -52,7 +52,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 def _parameter(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
     flag = "--" + name.replace("_", "-")
     option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, option]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -57,7 +57,7 @@ def _channels(store: Store, database: str, now: int, progress: Progress | None) 
             f"{database} has over {MOST_SERIES:,} series: write the file by hand, "
             "with one source pattern for all sensors (docs/configuration.md)"
         )
-    channels = []
+    channels: list[Channel] = []
     for done, info in enumerate(found, 1):
         if info.series.measurement not in results.ALL:
             channels += filter(None, (survey(store, info.series, f, now) for f in info.fields))

@@ -13,11 +13,12 @@ from shm_ops.pipeline.assessment import Assessment
 from shm_ops.pipeline.check import current_status, score_sensors
 from shm_ops.pipeline.conclude import conclude
 from shm_ops.pipeline.context import Context
+from shm_ops.pipeline.extension import checked_extension
 from shm_ops.pipeline.log import Action, Kind, append_action
 from shm_ops.pipeline.plan import digest, feature_signature
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.status import Status
-from shm_ops.times import DAY, SECOND, format_duration, format_time
+from shm_ops.times import DAY, format_duration, format_time
 
 FURTHEST_AHEAD = 90 * DAY
 
@@ -93,26 +94,8 @@ def extend(
 ) -> Assessment:
     """Add a monitored period to the baseline, unless that could absorb damage."""
 
-    def complete(_: Context, status: Assessment, action: Action) -> Action:
-        if status.status >= Status.WATCH:
-            raise InputError(
-                f"{structure_id} is on {status.status.label}, so the period may hold damage: "
-                "inspect and dismiss it before extending the baseline"
-            )
-        baselines = [sensor.baseline for sensor in status.sensors if sensor.baseline]
-        if not baselines or status.data_time is None:
-            raise InputError(f"{structure_id} has no baseline to extend: use rebaseline")
-        delays = [baseline.sensitivity.delay_s or 0.0 for baseline in baselines]
-        probation = int(2 * max(delays) * SECOND)
-        if period.end > status.data_time - probation:
-            raise InputError(
-                f"damage late in the period could take {format_duration(probation)} to show: "
-                f"end the period by {format_time(status.data_time - probation)}"
-            )
-        return action
-
     action = new_action(workspace, "extend", who, why, request_id, period)
-    return record(workspace, structure_id, action, complete)
+    return record(workspace, structure_id, action, checked_extension)
 
 
 def exclude(
@@ -157,7 +140,7 @@ def new_action(
     if not (who.strip() and why.strip()):
         raise InputError("every action is logged: say who takes it and why")
     # A mistyped year must not switch a structure off for good.
-    furthest = period and (period.end if kind == "exclude" else period.start)
+    furthest = (period.end if kind == "exclude" else period.start) if period else None
     if furthest is not None and furthest > workspace.clock() + FURTHEST_AHEAD:
         raise InputError(
             f"{format_time(furthest)} is over {format_duration(FURTHEST_AHEAD)} ahead: "

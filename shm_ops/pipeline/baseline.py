@@ -54,17 +54,22 @@ def learn(context: Context, sensor: Sensor) -> int:
     identity = due_baseline(context, sensor, extraction)
     if not identity or context.learned(sensor, identity):
         return 0
-    learned: Learned[Any]
-    try:
-        rows = _healthy_rows(context, sensor, extraction)
-        learned = Learned(fit_sensor(_detector(context, sensor, extraction), rows))
+    learned = fit(context, sensor, extraction)
+    if learned.baseline:
         context.save_learned_signature(sensor, extraction.signature)
-    except FaultyBaselineError as error:
-        learned = Learned(None, str(error), error.fault)
-    except BaselineError as error:
-        learned = Learned(None, str(error))
     context.save_learned(sensor, identity, learned)
     return learned.baseline.windows if learned.baseline else 0
+
+
+def fit(context: Context, sensor: Sensor, extraction: Extraction) -> Learned[Any]:
+    """Learn from the plan's periods, saving nothing."""
+    try:
+        rows = _healthy_rows(context, sensor, extraction)
+        return Learned(fit_sensor(_detector(context, sensor, extraction), rows))
+    except FaultyBaselineError as error:
+        return Learned(None, str(error), error.fault)
+    except BaselineError as error:
+        return Learned(None, str(error))
 
 
 def _healthy_rows(context: Context, sensor: Sensor, extraction: Extraction) -> FeatureRows:

@@ -16,7 +16,7 @@ from shm_ops.pipeline.steps import Progress, for_each_sensor
 from shm_ops.pipeline.verdict import unchecked, with_alarm
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.status import Status
-from shm_ops.times import format_time
+from shm_ops.times import DAY, format_time
 
 
 def run(
@@ -102,6 +102,11 @@ def status_or_error(workspace: Workspace, structure_id: str) -> Assessment:
 def _horizon(context: Context, until: int | None) -> int:
     """A run for an earlier time restates the present instead of winding the status back."""
     horizon, previous = context.horizon(until), context.assessment()
-    return (
-        horizon if not previous or previous.data_time is None else max(horizon, previous.data_time)
-    )
+    if previous is None or previous.data_time is None:
+        return horizon
+    if previous.data_time > context.workspace.clock() + DAY:
+        raise StateError(
+            f"an earlier check reached {format_time(previous.data_time)}, which is in the future: "
+            "set this machine's clock, or if that check's was wrong, restore the state from before"
+        )
+    return max(horizon, previous.data_time)

@@ -4,7 +4,7 @@ These classes are a stored format. A new field needs a default; none may be rena
 """
 
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 from shm_ops.config import Period
 from shm_ops.method.detectors.base import Model, PoolState, State
@@ -91,9 +91,13 @@ class Scoring(Generic[State]):
     usable: int = 0
     out_of_range: int = 0
     expected: float = 0.0
-    """These four count the windows of the latest run."""
+    """These four count the windows of the latest run, and of the thin runs before it."""
     missing_covariates: tuple[str, ...] = ()
     """Those that most of the latest windows lacked."""
+
+    def is_thin(self, baseline: SensorBaseline[Any]) -> bool:
+        """Whether so little has come lately that finding no change means nothing."""
+        return self.usable < min(baseline.sensitivity.delay_windows or 0, self.expected / 10)
 
 
 @dataclass(frozen=True)

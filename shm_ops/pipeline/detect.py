@@ -53,8 +53,10 @@ def score(context: Context, sensor: Sensor) -> int:
     if checkpoint.until >= extraction.until:
         return 0
     span = plan.watched([Period(checkpoint.until, extraction.until)])
-    expected = span * plan.density(learned.baseline.windows)
-    checkpoint = replace(checkpoint, windows=0, usable=0, out_of_range=0, expected=expected)
+    if not checkpoint.is_thin(learned.baseline):
+        checkpoint = replace(checkpoint, windows=0, usable=0, out_of_range=0, expected=0.0)
+    expected = checkpoint.expected + span * plan.density(learned.baseline.windows)
+    checkpoint, before = replace(checkpoint, expected=expected), checkpoint.windows
     for rows, until in read_features(
         context, sensor, extraction, checkpoint.until, extraction.until
     ):
@@ -62,7 +64,7 @@ def score(context: Context, sensor: Sensor) -> int:
             checkpoint = _score_rows(context, sensor, learned.baseline, checkpoint, rows)
         checkpoint = replace(checkpoint, until=until)
         context.save_scoring(sensor, checkpoint)
-    return checkpoint.windows
+    return checkpoint.windows - before
 
 
 def _score_rows(

@@ -11,6 +11,7 @@ import pyarrow.parquet
 
 from shm_ops.config import Period, Structure
 from shm_ops.errors import InputError
+from shm_ops.pipeline.assessment import Assessment, SensorAssessment
 from shm_ops.pipeline.check import current_status
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.score_series import SENSOR_FIELDS, STRUCTURE_FIELDS
@@ -129,7 +130,8 @@ def _features(workspace: Workspace, structure: Structure, period: Period) -> Ite
 def _status(workspace: Workspace, structure: Structure, _: Period) -> Iterator[Batch]:
     """A row for the structure, with no sensor named, then one for each sensor."""
     assessment = current_status(workspace, structure.id)
-    for item in assessment, *assessment.sensors:
+    items: list[Assessment | SensorAssessment] = [assessment, *assessment.sensors]
+    for item in items:
         yield {
             "time": [assessment.checked_time],
             "sensor": None if item is assessment else item.id,

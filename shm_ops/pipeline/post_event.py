@@ -106,7 +106,8 @@ def _judge(context: Context, period: Period) -> PostEventVerdict:
     log_odds = float(pooled.log_odds[-1]) if len(pooled) else None
     if log_odds is not None:
         verdict = replace(verdict, posterior=float(posterior(log_odds)))
-    found_at = (first_alarm(rows, detector.thresholds) for rows in (pooled, *evidence.values()))
+    found_at = [first_alarm(rows, detector.thresholds) for rows in evidence.values()]
+    found_at.append(first_alarm(pooled, detector.thresholds))
     if alarms := [alarm.time for alarm in found_at if alarm]:
         di1 = {name: float(rows.di1[-1]) for name, rows in evidence.items()}
         location = rank_members(members_of(context.structure), di1).summary

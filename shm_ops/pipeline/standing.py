@@ -154,8 +154,7 @@ def _condition(context: Context, standing: Standing, horizon: int) -> tuple[Stat
         return Status.LEARNING, Fault.NONE, f"nothing scored yet since {format_time(plan.origin)}"
     if scoring.last.log_odds >= context.detector.thresholds.watch:
         return Status.WATCH, Fault.NONE, "evidence of a change is building"
-    delay = learned.baseline.sensitivity.delay_windows or 0
-    if scoring.usable < min(delay, scoring.expected / 10):
+    if scoring.is_thin(learned.baseline):
         found = f"{scoring.usable} usable windows where about {scoring.expected:.0f} are usual"
         return Status.NO_DATA, Fault.NONE, f"too little data to tell: {found}"
     return Status.HEALTHY, Fault.NONE, "no change found"

@@ -54,7 +54,7 @@ def judge(
     result = replace(unchecked(context), sensors=tuple(sensors), members=ranking.members)
     if last := pooling.last:
         result = replace(result, posterior=float(posterior(last.log_odds)), log_odds=last.log_odds)
-    if last and scoring and pooling.watch_since is not None:
+    if last and pooling.watch_since is not None:
         return replace(
             result,
             status=Status.WATCH,

@@ -126,6 +126,13 @@ def test_the_baseline_is_not_extended_over_an_alarm(alarmed):
         alarmed.act("extend", Period(at(1200), at(1600)))
 
 
+def test_nor_over_damage_that_was_dismissed(alarmed):
+    alarmed.run(4000)
+    alarmed.act("dismiss")
+    with pytest.raises(InputError, match="does not agree with the baseline"):
+        alarmed.act("extend", Period(at(1200), at(2400)))
+
+
 def test_an_action_in_the_middle_of_a_check(alarmed):
     until = alarmed.clock.time = at(2600)
     pipeline.extract(alarmed.workspace, alarmed.id, ["a"], until=until)

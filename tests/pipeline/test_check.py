@@ -217,6 +217,7 @@ def test_a_trickle_of_data_is_not_healthy(make_site):
     result = site.run(9000)
     assert result.status is Status.NO_DATA
     assert "too little data" in result.reason
+    assert site.run(9010).status is Status.NO_DATA
 
 
 def test_a_wrong_source_shows_while_the_order_is_still_to_be_chosen(make_site):
@@ -231,3 +232,12 @@ def test_a_dead_thermometer_is_mentioned(make_site):
     data = portfolio_data()
     data["structures"][0]["covariates"] = [{"id": "temp"}]
     assert "no readings of temp" in make_site(data).record().run(2400).reason
+
+
+def test_a_check_made_on_a_wrong_clock_is_named(make_site):
+    site = make_site().record()
+    site.clock.time += 365 * DAY
+    pipeline.run(site.workspace, site.id)
+    site.clock.time -= 365 * DAY
+    with pytest.raises(StateError, match="in the future"):
+        site.run(2400)
