@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from shm_ops.config import Structure
-from shm_ops.errors import StateError, StoreError
+from shm_ops.errors import StateError, StoreError, StoreUnavailableError
 from shm_ops.pipeline import Assessment, Workspace
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.log import Action
@@ -71,6 +71,24 @@ class Report:
         return format_duration(age) if self.managed and age >= 2 * DAY else ""
 
 
+class _Attempts:
+    """Reads parts, giving the reason for any that fails. An outage is waited out only once."""
+
+    def __init__(self) -> None:
+        self._outage = ""
+
+    def __call__(self, part: Callable[[], T], from_store: bool = True) -> T | str:
+        if from_store and self._outage:
+            return self._outage
+        try:
+            return part()
+        except (StateError, StoreError) as error:
+            reason = f"this could not be read: {error}"
+            if isinstance(error, StoreUnavailableError):
+                self._outage = "this could not be read either: the store is not answering"
+            return reason
+
+
 def gather(workspace: Workspace, structures: Sequence[Structure]) -> Report:
     rows: list[Row] = []
     detailed: list[Verdict] = []
@@ -80,11 +98,11 @@ def gather(workspace: Workspace, structures: Sequence[Structure]) -> Report:
         rows.append(Row(replace(verdict, assessment=brief), verdict.scoring))
         if verdict.needs_attention or len(structures) <= MOST_DETAILED:
             detailed = sorted([*detailed, verdict], key=_urgency)[:MOST_DETAILED]
-    managed = workspace.portfolio.path is not None
+    managed, attempt = workspace.portfolio.path is not None, _Attempts()
     return Report(
         time=workspace.clock() if managed else now(),
         rows=sorted(rows, key=lambda row: _urgency(row.verdict)),
-        details=[_detail(workspace, verdict) for verdict in detailed],
+        details=[_detail(workspace, verdict, attempt) for verdict in detailed],
         managed=managed,
     )
 
@@ -93,24 +111,17 @@ def _urgency(verdict: Verdict) -> int:
     return -verdict.assessment.need
 
 
-def _detail(workspace: Workspace, verdict: Verdict) -> Detail:
-    history = _attempt(lambda: History(workspace, verdict.structure.id))
+def _detail(workspace: Workspace, verdict: Verdict, attempt: _Attempts) -> Detail:
+    history = attempt(lambda: History(workspace, verdict.structure.id), from_store=False)
     layout, baseline = draw_layout(verdict), capability(verdict.assessment)
     if isinstance(history, str):
         return Detail(verdict, history, layout, history, baseline, history, 0)
     return Detail(
         verdict=verdict,
-        posterior=_attempt(lambda: draw_posterior(history, verdict, workspace.clock())),
+        posterior=attempt(lambda: draw_posterior(history, verdict, workspace.clock())),
         layout=layout,
-        spectra=_attempt(lambda: compare_spectra(history, verdict)),
+        spectra=attempt(lambda: compare_spectra(history, verdict)),
         capability=baseline,
         log=history.log[::-1][:MOST_ACTIONS],
         older_actions=max(0, len(history.log) - MOST_ACTIONS),
     )
-
-
-def _attempt(part: Callable[[], T]) -> T | str:
-    try:
-        return part()
-    except (StateError, StoreError) as error:
-        return f"this could not be read: {error}"

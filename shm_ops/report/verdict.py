@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from shm_ops.config import Structure
-from shm_ops.errors import StateError
-from shm_ops.method.detectors.base import Thresholds
-from shm_ops.pipeline import Assessment, SensorAssessment, Workspace, current_status
+from shm_ops.pipeline import Assessment, SensorAssessment, Workspace
+from shm_ops.pipeline.check import status_or_error
 from shm_ops.pipeline.verdict import members_of
 from shm_ops.status import Status
 
@@ -33,7 +32,11 @@ class Verdict:
     assessment: Assessment
     """With an entry for each configured sensor, none of them healthy on an overdue check."""
     overdue: bool = False
-    readable: bool = True
+
+    @property
+    def readable(self) -> bool:
+        """Without its state, not even the revision of a structure's scores is known."""
+        return bool(self.assessment.revision)
 
     @property
     def status(self) -> Status:
@@ -123,16 +126,7 @@ class Verdict:
 
 
 def read_verdict(workspace: Workspace, structure: Structure) -> Verdict:
-    """A structure whose state cannot be read is reported as such, beside the others."""
-    try:
-        assessment = current_status(workspace, structure.id)
-    except StateError as error:
-        nan = float("nan")
-        names = structure.id, structure.name
-        assessment = Assessment(
-            *names, Status.NO_DATA, str(error), structure.detector, Thresholds(nan, nan), ""
-        )
-        return Verdict(structure, _for_each_sensor(structure, assessment, False), readable=False)
+    assessment = status_or_error(workspace, structure.id)
     overdue = assessment.overdue_time is not None and workspace.clock() >= assessment.overdue_time
     return Verdict(structure, _for_each_sensor(structure, assessment, overdue), overdue)
 

@@ -98,7 +98,8 @@ def test_an_outage_of_the_store_leaves_the_verdict_and_says_what_is_missing(alar
     monkeypatch.setattr(MemoryStore, "read", down)
     text = page_of(alarm).text
     assert HEADLINES["alarm"] in text
-    assert text.count("This could not be read: InfluxDB did not answer") == 2
+    assert text.count("This could not be read: InfluxDB did not answer") == 1
+    assert "Spectra before and after This could not be read either" in text
 
 
 def test_unreadable_state_is_reported_as_such(alarm):
