@@ -1,9 +1,10 @@
-"""Peak memory of one process that checks a day of one sensor, and ten days. Linux only."""
+"""Peak memory of one process that checks a day of data, and ten days. Linux only."""
 
 from pathlib import Path
 
 from benchmarks.speed import rig
-from tests.support.portfolios import at
+from tests.support.influx_server import Influxd
+from tests.support.portfolios import Site, at
 
 TASK = """
 import re, sys
@@ -11,19 +12,16 @@ import shm_ops.airflow.operators
 from shm_ops import pipeline
 verdict = pipeline.run(pipeline.open_workspace(sys.argv[1]), "bridge", until=int(sys.argv[2]))
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
-print([peak, verdict.sensors[0].windows])
+print([peak, min(sensor.windows for sensor in verdict.sensors)])
 """
 
 
 def run(folder: Path, quick: bool) -> str:
     day = 3600 if quick else 86_400
-    cases = [("plain", max(day // 6, 3600)), ("packed", day), ("packed", 10 * day)]
+    cases = [("plain", max(day // 8, 3600)), ("packed", day), ("packed", 10 * day)]
     peaks = []
     with rig.influxd(folder) as server:
-        sites = [
-            rig.open_site(server, folder / str(i), layout, 1, source={"packed": layout == "packed"})
-            for i, (layout, _) in enumerate(cases)
-        ]
+        sites = [_site(server, folder / str(i), layout) for i, (layout, _) in enumerate(cases)]
         for index in (0, 2):
             sensor, store = sites[index].structure.sensors[0], sites[index].workspace.store
             rig.record(store, sensor.series, {sensor.fields[0]: 0}, cases[index][1], decimals=4)
@@ -40,7 +38,15 @@ def run(folder: Path, quick: bool) -> str:
     ]
     return (
         f"Peak resident memory of a new process that imports the Airflow operators and runs every "
-        f"step on one {rig.RATE_HZ} Hz sensor. Both layouts are read in slices of the same size; "
-        "the long runs are packed because they load faster.\n\n"
+        f"step on two {rig.RATE_HZ} Hz sensors, as many as a task reads at once. Both layouts "
+        "are read in slices of one size; the long runs are packed because they load faster.\n\n"
         + rig.table(["Layout", "Hours", "Peak, MB", "Target"], rows)
     )
+
+
+def _site(server: Influxd, folder: Path, layout: str) -> Site:
+    """The second sensor finds the first one's samples by other tags, which saves loading more."""
+    site = rig.open_site(server, folder, layout, 2, source={"packed": layout == "packed"})
+    site.data["structures"][0]["sensors"][1]["source"] = {"tags": {"sensor": "s0"}}
+    site.reload()
+    return site

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from shm_ops.errors import StoreRejectedError
 from shm_ops.stores.base import Frame, Series
-from shm_ops.stores.influx import InfluxStore
+from shm_ops.stores.influx import InfluxStore, http
 from shm_ops.times import DAY, EARLIEST, HOUR, LATEST
 from tests.support.influx_proxy import ALWAYS, FaultyProxy, Response, status
 
@@ -33,7 +33,8 @@ def like_version_3(request, forward):
 
 
 @pytest.mark.parametrize("packed", [False, True])
-def test_wide_ranges_and_empty_replies(influx, database, packed):
+def test_wide_ranges_and_empty_replies(influx, database, monkeypatch, packed):
+    monkeypatch.setattr(http, "BLOCK_BYTES", 23)  # so that blocks end at every kind of place
     series = Series(database, "m", {"sensor": "a"}, packed=packed)
     with FaultyProxy(influx.url) as proxy:
         proxy.inject(like_version_3, times=ALWAYS)

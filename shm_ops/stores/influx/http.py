@@ -4,7 +4,8 @@ import base64
 import http.client
 import ipaddress
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote, urlsplit
 
@@ -20,6 +21,9 @@ T = TypeVar("T")
 
 JSON = "application/json"
 CSV = "application/csv"
+BLOCK_BYTES = 1 << 20
+
+Body = bytes | dict[str, Any]
 
 
 class Reply(NamedTuple):
@@ -68,14 +72,24 @@ class Connection:
         return failures.with_retries(attempt, self._retries, self.url, what)
 
     def request(
-        self,
-        method: str,
-        path: str,
-        parameters: Mapping[str, str],
-        body: bytes | dict[str, Any] = b"",
-        accept: str = JSON,
+        self, method: str, path: str, parameters: Mapping[str, str], body: Body = b""
     ) -> Reply:
         """One attempt, with the whole reply. A ``body`` that is not bytes is sent as JSON."""
+        with self._response(method, path, parameters, body, JSON) as response:
+            return Reply(response.status, response.headers, response.read())
+
+    def stream_csv(
+        self, method: str, path: str, parameters: Mapping[str, str]
+    ) -> Generator[bytes, None, None]:
+        """One attempt, with the reply in blocks as it arrives."""
+        with self._response(method, path, parameters, b"", CSV) as response:
+            while block := response.read(BLOCK_BYTES):
+                yield block
+
+    @contextmanager
+    def _response(
+        self, method: str, path: str, parameters: Mapping[str, str], body: Body, accept: str
+    ) -> Iterator[Any]:
         headers = {**self._headers, "Accept": accept}
         if method == "POST":
             headers["Content-Type"] = JSON if isinstance(body, dict) else "text/plain"
@@ -91,7 +105,10 @@ class Connection:
                 urlopen_kw={"redirect": False},
             )
             try:
-                return Reply(response.status, response.headers, response.read())
+                yield response
+            except BaseException:
+                response.close()  # the rest of this reply must not start the next one
+                raise
             finally:
                 response.release_conn()
         except ApiException as error:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from shm_ops.stores.base import Frame, Record, Series, Value
 
@@ -32,17 +34,39 @@ def frame_bodies(series: Series, frame: Frame) -> Iterator[bytes]:
     keys = [_escaped(name) + "=" for name in frame.columns]
     longest = sum(len(text.encode()) + _LONGEST_NUMBER for text in (head, *keys))
     rows = max(MAX_BODY_BYTES // longest, 1)
-    join = pc.binary_join_element_wise
     for low in range(0, len(frame), rows):
         part = slice(low, low + rows)
         pairs = [
-            join(key, pa.array(values[part], mask=np.isnan(values[part])).cast(pa.string()), "")
+            _join(key, _printed(values[part]))
             for key, values in zip(keys, frame.columns.values(), strict=True)
         ]
-        fields = join(*pairs, ",", null_handling="skip") if len(pairs) > 1 else pairs[0]
-        lines = join(head, fields, " ", pa.array(frame.times[part]).cast(pa.string()), "\n", "")
+        fields = _join(*pairs, separator=",", null_handling="skip") if pairs[1:] else pairs[0]
+        lines = _join(head, fields, " ", _printed(frame.times[part]), "\n")
         _, offsets, text = lines.buffers()
         yield text[: int(np.frombuffer(offsets, np.int32)[len(lines)])].to_pybytes()
+
+
+# Arrays are made from buffers because `pa.array` loads pandas, and in the system's memory pool
+# because Arrow's own keeps what each thread has freed: both would swell every task.
+
+
+def _printed(numbers: NDArray[Any]) -> pa.Array:
+    """Each number as text, and null for NaN."""
+    present = np.packbits(~np.isnan(numbers), bitorder="little")
+    buffers = [pa.py_buffer(present), pa.py_buffer(np.ascontiguousarray(numbers))]
+    array = pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
+    return pc.cast(array, pa.string(), memory_pool=pa.system_memory_pool())
+
+
+def _join(*parts: pa.Array | str, separator: str = "", **options: str) -> pa.Array:
+    arguments = [_scalar(part) if isinstance(part, str) else part for part in (*parts, separator)]
+    return pc.binary_join_element_wise(*arguments, **options, memory_pool=pa.system_memory_pool())
+
+
+def _scalar(text: str) -> pa.Scalar:
+    data = text.encode()
+    offsets = np.array([0, len(data)], np.int32)
+    return pa.StringArray.from_buffers(1, pa.py_buffer(offsets), pa.py_buffer(data))[0]
 
 
 def record_bodies(records: Iterable[Record]) -> Iterator[bytes]:

@@ -1,16 +1,18 @@
 """Single attempts at queries. Rows come as CSV, which hides errors, so JSON counts confirm them."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
 from shm_ops.stores.base import Record, Series
 from shm_ops.stores.checks import wrong_layout
 from shm_ops.stores.columns import Column, Tags, increasing
+from shm_ops.stores.influx.csv_rows import parse_csv
 from shm_ops.stores.influx.failures import TransientError
-from shm_ops.stores.influx.http import CSV, JSON, Connection
+from shm_ops.stores.influx.http import Connection
 from shm_ops.stores.influx.influxql import field, source
-from shm_ops.stores.influx.replies import Table, parse_csv, parse_json
+from shm_ops.stores.influx.replies import Table, parse_json
 
 
 class Counted(NamedTuple):
@@ -25,21 +27,20 @@ class Counted(NamedTuple):
         return {key: value for key, value in self.exact.tags.items() if value}
 
 
-def _send(
-    connection: Connection, database: str | None, statement: str, accept: str, chunked: bool = True
-) -> bytes:
+def _route(
+    database: str | None, statement: str, chunked: bool = True
+) -> tuple[str, str, dict[str, str]]:
     parameters = {"q": statement, "epoch": "ns", "chunked": "true" if chunked else "false"}
     if database:
         parameters["db"] = database
-    reads = statement.lstrip()[:4].upper() in ("SELE", "SHOW") and len(statement) < 60_000
-    method = "GET" if reads else "POST"
-    return connection.request(method, "/query", parameters, accept=accept).body
+    reads = statement.lstrip()[:4].upper() in ("SELE", "SHOW")
+    return "GET" if reads else "POST", "/query", parameters
 
 
 def query(connection: Connection, database: str | None, statement: str) -> list[Table]:
-    body = _send(connection, database, statement, JSON)
+    body = connection.request(*_route(database, statement)).body
     if not body.strip():  # InfluxDB 3 sends no chunk for no rows: make it say so
-        body = _send(connection, database, statement, JSON, chunked=False)
+        body = connection.request(*_route(database, statement, chunked=False)).body
     return parse_json(body)
 
 
@@ -75,11 +76,10 @@ def _confirmed(
 ) -> dict[str, Column]:
     names, wanted = list(expected), list(expected.values())
     selected = ", ".join(f"{field(name)} AS f{i}" for i, name in enumerate(names))
-    body = _send(
-        connection, series.database, f"SELECT {selected} {source(series, start, stop)}", CSV
-    )
+    route = _route(series.database, f"SELECT {selected} {source(series, start, stop)}")
     try:
-        read = parse_csv(body, len(names), text=series.packed)
+        with closing(connection.stream_csv(*route)) as blocks:
+            read = parse_csv(blocks, len(names), text=series.packed)
     except TransientError:
         for name in names:  # names the cause if it is a lasting one
             edge(connection, series, name, start, stop, last=False)
