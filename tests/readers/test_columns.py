@@ -110,3 +110,12 @@ def test_rows_that_each_fill_one_channel(tmp_path):
     found = load(save(tmp_path, "\n".join(["time,a,b", *lines])))
     assert_clean(found)
     assert np.diff(found.times["a"]).max() == STEP
+
+
+@pytest.mark.parametrize("labels", ["ab", "12"])
+def test_sensors_that_take_turns_with_clocks_of_their_own(tmp_path, labels):
+    lines = [
+        f"{t + 7 * i},{labels[i]},{VALUES[row, i]}" for row, t in enumerate(TIMES) for i in (0, 1)
+    ]
+    found = load(save(tmp_path, "\n".join(["time,id,value", *lines])))
+    assert_clean(found, channels=labels, within=7)

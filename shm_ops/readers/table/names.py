@@ -33,7 +33,7 @@ _COUNTER = re.compile(
 )
 _KEY = re.compile(
     r"(sensor|channel|chan|ch|node|device|station|series|tag|axis|component|field|measurement"
-    r"|variable|parameter|metric|signal|structure|bridge)( ?(id|name|no))?|name"
+    r"|variable|parameter|metric|signal|structure|bridge|location)( ?(id|name|no))?|name"
 )
 _REMARK = re.compile(r"(comment|remark|note|annotation|event|label|marker|kommentar|bemerkung)s?")
 _FLAG = re.compile(r"(.*?)[:_ .-]*(?<![a-z])(?:is[_ ]?)?(valid|validity|flag|qc)", re.IGNORECASE)

@@ -215,16 +215,23 @@ def _find_keys(columns: list[Column], time: list[Column]) -> list[Column]:
         if (c.kind is Kind.TEXT and is_text(c.array)) or (c.is_whole and names.is_id(c.given))
     ]
     rows = len(time[0].array)
-    if _combinations(time + keys) > 0.9 * rows:
-        return keys
+    shared = _combinations(time + keys) <= 0.9 * rows
     for column in columns:
         text = column.kind is Kind.TEXT and is_text(column.array)
         label = names.is_key(column.given) or names.is_id(column.given)
-        if text or (label and column.is_whole):
-            few = _combinations([column]) <= min(MAX_COLUMNS, rows / 2)
-            if few and _combinations([*time, *keys, column]) > 0.99 * rows:
-                return [*keys, column]
+        if any(column is key for key in keys) or not (text or (label and column.is_whole)):
+            continue
+        in_turn = not keys and (text or names.is_id(column.given)) and _takes_turns(column)
+        few = (shared or in_turn) and _combinations([column]) <= min(MAX_COLUMNS, rows / 3)
+        if few and _combinations([*time, *keys, column]) > 0.99 * rows:
+            return [*keys, column]
     return keys
+
+
+def _takes_turns(column: Column) -> bool:
+    """Whether a few labels alternate, as those of sensors with clocks of their own do."""
+    changes = pc.sum(pc.not_equal(column.array[1:], column.array[:-1])).as_py() or 0
+    return changes > 0.9 * len(column.array) and _combinations([column]) <= 64
 
 
 def _combinations(columns: list[Column]) -> int:
