@@ -13,8 +13,8 @@ from shm_ops.method.detectors.robust.contrasts import exponential_mean
 from shm_ops.method.detectors.robust.scatter import Scatter, lengths, shrinkage
 from shm_ops.method.rows import Floats
 
-_LEVEL_KEEP = 0.95
-_LEVEL_CAP = 4.0
+_LEVEL_KEEP = 0.85
+_LEVEL_CAP = 2.0
 """The running level follows a lasting shift up to this many times the cap on one window."""
 _LONGEST_MOVE = 0.8
 _SHAPE_PRODUCTS = 28

@@ -19,6 +19,7 @@ _RECOVERY = 12 * HOUR
 """After a gap the smoothed copies are wrong for a while, and doubt fades as slowly."""
 DOUBT_PER_SD = 0.5
 """Beyond the baseline's range, a learned slope is trusted to within half of itself."""
+_BEND = 1.5
 _DOUBT_WHEN_LOST = 1.5
 MOST_DOUBT = 10.0
 
@@ -133,7 +134,7 @@ def read(
     frozen = np.zeros(len(rows), dtype=bool)
     if condition.is_celsius and not condition.knows_frost:
         frozen = (sources[:3].min(axis=0) < _FREEZING) & (freshness > 0.5)
-    beyond = DOUBT_PER_SD * excess(value, *condition.validated) / condition.sd * freshness
+    beyond = DOUBT_PER_SD * eased(excess(value, *condition.validated) / condition.sd) * freshness
     outside = known & (excess(value, condition.low, condition.high) > 0.1 * condition.sd)
     reading = Reading(
         sources, outside, freshness, beyond, np.maximum(lost, lingering), frost, frozen
@@ -143,6 +144,11 @@ def read(
 
 def excess(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
     return np.maximum(np.maximum(low - values, values - high), 0)
+
+
+def eased(past: Floats) -> Floats:
+    """A slope bends gradually, so its error at first grows as the square of the excess."""
+    return past * np.minimum(np.abs(past) / _BEND, 1)
 
 
 def hold(values: np.ndarray, fresh: Bools, before: float) -> np.ndarray:

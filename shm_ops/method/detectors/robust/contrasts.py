@@ -13,8 +13,8 @@ from scipy import signal
 
 from shm_ops.method.rows import Bools, Floats
 
-_BOXES = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
-_BOX_STEPS = _BOXES[3:-1]
+_BOXES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 23, 32, 45, 64, 90, 128)
+_BOX_STEPS = (4, 8, 11, 16, 23, 32, 45, 64, 90)
 _SPANS = tuple(2**power for power in range(8, 20))
 _SLOWER = 4
 """An exponential step is one mean less another with this many times its span."""

@@ -38,7 +38,7 @@ def assess(model: RobustModel, readings: Sequence[conditions.Reading], design: F
         frozen |= reading.frozen
         outside |= reading.outside
     extreme = np.abs(design).max(axis=1)
-    past = (design - np.clip(design, *model.term_ranges))[:, 1:]
+    past = conditions.eased(design - np.clip(design, *model.term_ranges))[:, 1:]
     weight = frost.weights(model.per_degree_of_frost, frost.depth(readings, len(design)))
     return Doubt(beyond, lost * extreme, past, weight * ~frozen, frozen, outside | frozen)
 

@@ -224,7 +224,8 @@ def _capped(level: Scatter, residuals: Floats) -> Floats:
 def _kurtosis(series: Floats) -> float:
     centred = series - series.mean(axis=1, keepdims=True)
     variance = np.maximum(np.mean(centred**2, axis=1), 1e-12)
-    return max(float(np.mean(np.mean(centred**4, axis=1) / variance**2)) - 3, 0.0)
+    chance = 2 * np.sqrt(24 / series.size)
+    return max(float(np.mean(np.mean(centred**4, axis=1) / variance**2)) - 3 - chance, 0.0)
 
 
 def _warm(bank: contrasts.Bank, series: Floats, sample: Ints) -> contrasts.Sums:
@@ -274,11 +275,11 @@ def _track(run: _Run, terms: int) -> Track:
 
 
 def _memory(run: _Run) -> float:
-    longest = min(len(run.bank.box_levels) - 1, 9)
+    longest = min(len(run.bank.box_levels) - 1, 11)
     return max(1.0, float(np.mean(run.samples[longest] ** 2)) * run.bank.box_levels[longest])
 
 
 def _trace(channel: Channel, samples: Floats) -> Floats:
     """Shape (2, times): the size of a short level and of a longer one."""
-    chosen = [2, min(len(channel.bank.box_levels) - 1, 7)]
+    chosen = [2, min(len(channel.bank.box_levels) - 1, 9)]
     return np.sum((channel.whiteners[chosen] @ samples[chosen]) ** 2, axis=1) ** (1 / 3)

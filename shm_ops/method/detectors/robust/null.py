@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
+from shm_ops.method.detectors.robust import margins
 from shm_ops.method.detectors.robust.contrasts import Bank
 from shm_ops.method.detectors.robust.scatter import FOLDS, power
 from shm_ops.method.rows import Floats, Ints
-from shm_ops.times import DAY, HOUR
+from shm_ops.times import DAY
 
 FLOOR = 0.01
 """No level is held to be steadier than a tenth of a standard deviation."""
@@ -25,14 +26,9 @@ _WANDER_DOF = 30.0
 _CARRIED_DOF = 30.0
 """What shorter contrasts add to the knowledge of one that averages down as it should."""
 _WEATHER = 4 * DAY
-_EPISODE = 2 * DAY
-_EPISODE_VARIANCE = 0.3
-_EPISODE_MARGIN = 4.0
 _FEW_STRETCHES = 32
+"""With fewer stretches of a length than this, the baseline cannot show that wander ends."""
 _MOST_MEMORY = 3.0
-_SLOW_MARGIN = 8.0
-_MOST_EVENING = 3.0
-_MOST_EPISODIC = 25.0
 _PLAUSIBLE = 0.02
 """A held-out extreme rarer than this, over the whole baseline, widens the contrast."""
 
@@ -48,66 +44,121 @@ class Null:
     """The variance of wander in a typical direction, counted generously."""
 
 
+@dataclass(frozen=True)
+class _Seen:
+    """One contrast over the baseline. Stacks hold each block left out in turn, and last none."""
+
+    series: Floats
+    fold: Ints
+    axes: Floats
+    counts: Floats
+    """How many independent values the series is worth along each axis."""
+    shrunk: Floats
+    covariance: Floats
+    shape_doubt: float
+    """The inverse of the degrees of freedom in the covariance's shape."""
+
+    @property
+    def count(self) -> float:
+        return float(np.median(self.counts))
+
+    @property
+    def variance(self) -> float:
+        return float(np.median(np.linalg.eigvalsh(self.shrunk[-1])))
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """A contrast's variance in a typical direction, and how much of it is wander."""
+
+    variance: float
+    averaged: float
+    """What shorter contrasts predict, which is the least that is believed."""
+    wandering: float
+    lasting: float
+    """The most wander seen so far at lengths where its end cannot be."""
+
+
 def learn(
     bank: Bank, samples: Floats, at: Ints, windows: int, pace: float, kurtosis: float
 ) -> Null:
     """From held-out contrasts (contrasts, components, samples), taken at windows ``at``.
 
-    Levels of ``slow`` windows or more show the wander. ``kurtosis`` is one window's excess.
+    ``pace`` is the nanoseconds between windows, and ``kurtosis`` one window's excess.
     """
-    width = samples.shape[1]
-    slow = min(windows / 16, _WEATHER / pace)
-    identity = np.tile(np.eye(width), (FOLDS + 1, 1, 1))
-    plain, typical, covariances, dofs = [], [], [], []
-    target, shape_doubt, lasting = identity, 0.0, 0.0
-    rows = zip(samples, bank.lengths, bank.is_step, bank.white_variance, strict=True)
-    for number, (series, length, is_step, white) in enumerate(rows):
-        if is_step and not bank.is_step[number - 1]:
-            target, shape_doubt = identity, 0.0
-        keep = np.flatnonzero(at >= min(length * (1.5 if is_step else 0.5), windows / 4))
-        keep = keep[:: max(1, int(length / 8 * len(at) / windows))]
-        series, centres = series[:, keep].T, at[keep] - length / 2
-        nominal = min(len(keep), windows / max(1.0, length * 2 / 3))
-
-        moments, fold = _moments(series, centres, length)
-        counts, axes = _independent(series, moments[-1], nominal)
-        count = float(np.median(counts))
-        target, trust = _shrink(moments, target, count, 1e-3 * white)
-        shape_doubt = trust**2 / count + (1 - trust) ** 2 * shape_doubt
-        plain.append(moments[-1] if trust > 0.5 else target[-1])
-        typical.append(float(np.median(np.linalg.eigvalsh(target[-1]))))
-
-        shorter = _shorter(bank, number)
-        averaged = (
-            white if shorter is None else typical[shorter] * _averaging(bank, number, shorter)
-        )
-        wandering = float(np.clip((1 - averaged / typical[-1]) / 0.75, 0, 1))
-        if not is_step and length >= windows / _FEW_STRETCHES:
-            # Too few stretches are left to see wander end: what was seen is taken to go on.
-            if lasting:
-                averaged = typical[-2] * _averaging(bank, number, number - 1) ** (1 - lasting)
-            wandering = lasting = max(lasting, wandering)
-        scale_doubt = 1 / (width * count + _CARRIED_DOF * (1 - wandering) ** 2) + 1 / max(
-            windows - width, 3
-        )
-        wander_doubt = wandering**2 * max(1 / count, 1 / _WANDER_DOF)
-        tail_doubt = kurtosis / (6 * length) * min(max(typical[-1] / white, 1), _MOST_MEMORY)
-        dof = 1 / (scale_doubt + max(shape_doubt, wander_doubt) + tail_doubt)
-        dofs.append(max(3.0, dof))
-
-        least = max(0.05 * white if is_step else max(white, FLOOR), wandering * typical[-1])
-        floored = power(target * max(1.0, averaged / typical[-1]), 1.0, least)
-        episode = _EPISODE_VARIANCE * min(
-            1, length * pace / (2 * HOUR), (_EPISODE / (length * pace)) ** 2
-        )
-        floored = power(floored, 1.0, min(episode, white + _EPISODE_MARGIN * (typical[-1] - white)))
-        typical[-1] = max(typical[-1], averaged)
-        floored = _even_out(floored + _margins(series @ axes, axes, counts, max(white, averaged)))
-        covariances.append(floored[-1] * _validate(series, fold, floored, count, dofs[-1]))
+    seen: list[_Seen] = []
+    parts: list[_Parts] = []
+    covariances, dofs = [], []
     levels = bank.lengths[~bank.is_step]
-    at_slow = min(int(np.searchsorted(levels, slow)), len(levels) - 1)
-    wander = _wander(bank, plain, slow, windows)
-    return Null(np.array(covariances), np.array(dofs), wander, lasting * typical[at_slow])
+    for n, (length, white) in enumerate(zip(bank.lengths, bank.white_variance, strict=True)):
+        is_step = bool(bank.is_step[n])
+        before = seen[-1] if n not in (0, len(levels)) else None
+        seen.append(_observe(bank, n, samples[n], at, windows, before))
+        parts.append(_divide(bank, n, seen[n].variance, parts, windows))
+        twin = int(np.searchsorted(levels, length)) if is_step else n
+        wandering = max(parts[n].wandering, (parts[n].wandering + parts[twin].wandering) / 2)
+        memory = min(max(seen[n].variance / white, 1), _MOST_MEMORY)
+        dofs.append(_dof(seen[n], wandering, windows, kurtosis * memory / length))
+        excess = max(seen[n].variance - white, seen[twin].variance - bank.white_variance[twin])
+        floor = margins.episode_floor(length * pace, is_step, white, excess)
+        floor = max(floor, 0.05 * white if is_step else max(white, FLOOR))
+        covariances.append(_widened(seen[n], parts[n], white, floor, dofs[n]))
+    slow = min(windows / 16, _WEATHER / pace, levels[-1])
+    wander = _wander(bank, [one.covariance for one in seen], slow, windows)
+    lasting = parts[len(levels) - 1].lasting * parts[int(np.searchsorted(levels, slow))].variance
+    return Null(np.array(covariances), np.array(dofs), wander, lasting)
+
+
+def _observe(
+    bank: Bank, number: int, samples: Floats, at: Ints, windows: int, before: _Seen | None
+) -> _Seen:
+    length = bank.lengths[number]
+    settled = length * (1.5 if bank.is_step[number] else 0.5)
+    keep = np.flatnonzero(at >= min(settled, windows / 4))
+    keep = keep[:: max(1, int(length / 8 * len(at) / windows))]
+    series = samples[:, keep].T
+    moments, fold = _moments(series, at[keep] - length / 2, length)
+    nominal = min(len(keep), windows / max(1.0, length * 2 / 3))
+    counts, axes = _independent(series, moments[-1], nominal)
+    count = float(np.median(counts))
+    target = before.shrunk if before else np.tile(np.eye(len(samples)), (FOLDS + 1, 1, 1))
+    shrunk, trust = _shrink(moments, target, count, 1e-3 * bank.white_variance[number])
+    shape_doubt = trust**2 / count + (1 - trust) ** 2 * (before.shape_doubt if before else 0.0)
+    covariance = moments[-1] if trust > 0.5 else shrunk[-1]
+    return _Seen(series, fold, axes, counts, shrunk, covariance, shape_doubt)
+
+
+def _divide(bank: Bank, number: int, variance: float, parts: list[_Parts], windows: int) -> _Parts:
+    shorter = _shorter(bank, number)
+    averaged = float(bank.white_variance[number])
+    if shorter is not None:
+        averaged = parts[shorter].variance * _averaging(bank, number, shorter)
+    wandering = float(np.clip((1 - averaged / variance) / 0.75, 0, 1))
+    lasting = 0.0
+    if not bank.is_step[number] and bank.lengths[number] >= windows / _FEW_STRETCHES:
+        if parts and parts[-1].lasting:
+            lasting = parts[-1].lasting
+            averaged = parts[-1].variance * _averaging(bank, number, number - 1) ** (1 - lasting)
+        wandering = lasting = max(lasting, wandering)
+    return _Parts(max(variance, averaged), averaged, wandering, lasting)
+
+
+def _dof(seen: _Seen, wandering: float, windows: int, kurtosis: float) -> float:
+    """Each doubt adds to the inverse. That of the scale is halved, as it is never taken low."""
+    width = len(seen.counts)
+    whitening = 1 / max(windows - width, 3)
+    scale = (1 + wandering) / 2 / (width * seen.count + _CARRIED_DOF * (1 - wandering) ** 2)
+    wander = wandering**2 * max(1 / seen.count, 1 / _WANDER_DOF)
+    return max(3.0, 1 / (whitening + scale + max(seen.shape_doubt, wander) + kurtosis / 6))
+
+
+def _widened(seen: _Seen, parts: _Parts, white: float, floor: float, dof: float) -> Floats:
+    least = max(floor, parts.wandering * seen.variance)
+    stack = power(seen.shrunk * parts.variance / seen.variance, 1.0, least)
+    along = seen.series @ seen.axes
+    stack += margins.along_axes(along, seen.axes, seen.counts, max(white, parts.averaged))
+    stack = margins.even_out(stack)
+    return stack[-1] * _validate(seen.series, seen.fold, stack, seen.count, dof)
 
 
 def _shorter(bank: Bank, number: int) -> int | None:
@@ -165,27 +216,6 @@ def _shrink(moments: Floats, target: Floats, count: float, least: float) -> tupl
     return power(root @ inner @ root, 1.0, least), float(trust[-1, 0])
 
 
-def _margins(along: Floats, axes: Floats, counts: Floats, white: float) -> Floats:
-    """More variance on the axes whose wander is slower than the rest, or comes in episodes.
-
-    Seasons are the usual cause of the first and frost of the second; either may outdo itself.
-    """
-    variance = np.maximum(np.mean(along**2, axis=0), 1e-300)
-    wandering = np.maximum(1 - white / variance, 0)
-    slow = _SLOW_MARGIN * np.maximum(1 / counts - 1 / np.median(counts), 0)
-    gaussian_peak = special.ndtri(1 - 0.1 / np.minimum(3 * counts, len(along))) ** 2
-    peak = np.max(along**2, axis=0) / variance
-    episodic = np.clip((peak / gaussian_peak) ** 2, 1, _MOST_EPISODIC) - 1
-    return (axes * variance * wandering**2 * (slow + episodic)) @ axes.T
-
-
-def _even_out(covariances: Floats) -> Floats:
-    """Where some directions wander far, the quiet ones are not trusted to stay as quiet."""
-    values = np.linalg.eigvalsh(covariances[-1])
-    middle = np.exp(np.mean(np.log(values)))
-    return power(covariances, 1.0, min(middle, _MOST_EVENING * values[0]))
-
-
 def _validate(series: Floats, fold: Ints, covariances: Floats, count: float, dof: float) -> float:
     """The widening under which held-out blocks are ordinary, on average and at their worst."""
     width = series.shape[1]
@@ -204,7 +234,7 @@ def _wander(bank: Bank, covariances: list[Floats], slow: float, windows: int) ->
     """
     lengths, width = bank.lengths[~bank.is_step], len(covariances[0])
     excesses = []
-    for longer in np.flatnonzero(lengths >= min(slow, lengths[-1])).tolist():
+    for longer in np.flatnonzero(lengths >= slow).tolist():
         shorter = _shorter(bank, longer)
         averaged = np.eye(width) * bank.white_variance[longer]
         if shorter is not None:

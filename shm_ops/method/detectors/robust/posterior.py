@@ -23,7 +23,9 @@ BANDS = {"short": 8, "medium": 32, "long": np.inf}
 _SHARES = {"mean": 0.5, "size": 0.1, "spread": 0.1, "shape": 0.05}
 _STEP_SHARE = 0.25
 _SPENT = 0.25
-"""The part of the budget that is spent. The rest is kept for what the model has wrong."""
+"""The part of its share that a contrast spends. The rest is kept for what the model has wrong."""
+_WELL_SAMPLED = 13
+"""Levels up to this length recur so often in a baseline that they need no such reserve."""
 _DAMAGE_DOF = 2.0
 SHORTEST = 3
 """Fewer windows than this are an event, not a state."""
@@ -43,12 +45,13 @@ def log_bayes_factor(distance: Floats, width: int, dof: Floats) -> Floats:
 def log_weights(channel: str, bank: Bank) -> Floats:
     """Each contrast's part of the prior, in windows."""
     weights = bank.onsets * np.where(bank.is_step, _STEP_SHARE, _SHARES[channel])
+    weights *= np.where(bank.is_step | (bank.lengths > _WELL_SAMPLED), _SPENT, 1.0)
     return np.where(bank.lengths < SHORTEST, -np.inf, np.log(weights))
 
 
 def log_prior(settings: DetectorSettings, pace: float, share: float) -> float:
     """Log prior odds of damage at one window, given a share of the structure's budget."""
-    return ALARM + float(np.log(_SPENT * settings.false_alarms_per_year * share * pace / YEAR))
+    return ALARM + float(np.log(settings.false_alarms_per_year * share * pace / YEAR))
 
 
 def sensor_prior(settings: DetectorSettings, pace: float) -> float:
