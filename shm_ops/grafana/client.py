@@ -17,6 +17,7 @@ from shm_ops.times import SECOND
 T = TypeVar("T")
 
 BACKOFF_S = 0.5
+BY_FILES = "it is provisioned by files; run `shm-ops grafana files`, and restart Grafana"
 NOT_GRAFANA = "the answer is not from Grafana's API: check the URL, and any proxy before it"
 _RETRIES = 3
 _LONGEST_WAIT_S = 30.0
@@ -120,7 +121,7 @@ def _advice(status: int, said: str) -> str:
     if status == 401:
         return ": the token is wrong, expired or revoked; make a new service account token"
     if any(words in said.lower() for words in ("provenance", "provisioned", "read-only")):
-        return ": it comes from provisioning files; renew those with `shm-ops grafana files`"
+        return f": {BY_FILES}"
     if status == 403:
         return ": the token lacks the right; give its service account the Admin role"
     if status == 404:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from shm_ops.config import Portfolio
 from shm_ops.errors import ShmOpsError
-from shm_ops.grafana.client import Client
+from shm_ops.grafana.client import BY_FILES, Client
 from shm_ops.grafana.connections import require_influxdb
-from shm_ops.grafana.provisioning import datasource_problem, plan, provisioned_rules
-from shm_ops.grafana.scope import Scope
+from shm_ops.grafana.provisioning import Held, datasource_problem, plan, read
 from shm_ops.pipeline.workspace import Connection
 
 _OLDEST = 11
@@ -38,8 +37,9 @@ def check(
         with Client(portfolio.grafana, url, token) as client:
             findings.append(_server(client))
             findings.append(_rights(client, portfolio))
-            findings.append(_currency(client, portfolio, influx))
-            findings.extend(_readiness(client, Scope.of(portfolio)))
+            held = read(client, portfolio)
+            findings.append(_currency(client, portfolio, held, influx))
+            findings.extend(_readiness(client, held))
     except ShmOpsError as error:
         message, _, fix = str(error).rpartition(": ")
         findings.append(Finding("access", False, message or fix, fix))
@@ -68,19 +68,24 @@ def _rights(client: Client, portfolio: Portfolio) -> Finding:
     return Finding("rights", True, "the token is accepted, and may provision")
 
 
-def _currency(client: Client, portfolio: Portfolio, influx: Connection | None) -> Finding:
-    changes = [str(change) for step in plan(client, portfolio, influx) for change in step.changes]
+def _currency(
+    client: Client, portfolio: Portfolio, held: Held, influx: Connection | None
+) -> Finding:
+    changes = [
+        str(change) for step in plan(client, portfolio, held, influx) for change in step.changes
+    ]
     if not changes:
         return Finding("provisioning", True, "the dashboards and alert rules are current")
     more = f", and {len(changes) - _MOST_NAMED} more" * (len(changes) > _MOST_NAMED)
     message = f"not current; still to do: {', '.join(changes[:_MOST_NAMED])}{more}"
-    return Finding("provisioning", False, message, "run `shm-ops grafana provision`")
+    fix = BY_FILES if held.scope.files_folder else "run `shm-ops grafana provision`"
+    return Finding("provisioning", False, message, fix)
 
 
-def _readiness(client: Client, scope: Scope) -> Iterator[Finding]:
-    if not (rules := provisioned_rules(client, scope.settings.uid)):
+def _readiness(client: Client, held: Held) -> Iterator[Finding]:
+    if not (rules := held.group.get("rules")):
         return
-    if problem := datasource_problem(client, scope.datasource["uid"]):
+    if problem := datasource_problem(client, held.scope.datasource["uid"]):
         fix = "check grafana.influx_url, and the credentials that Grafana is given for InfluxDB"
         yield Finding("data source", False, f"Grafana cannot query InfluxDB: {problem}", fix)
     else:

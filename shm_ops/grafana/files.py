@@ -94,8 +94,8 @@ def _provider(scope: Scope, path: str | None) -> Json:
         "name": uid,
         "orgId": 1,
         "type": "file",
+        # Rules can name their folder only by title; a uid here would make a second one.
         "folder": scope.settings.folder,
-        "folderUid": uid,
         "options": {"path": path or f"{_MOUNT}/dashboards/{uid}"},
     }
 

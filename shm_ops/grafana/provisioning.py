@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from shm_ops.config import Portfolio
-from shm_ops.errors import ConfigError
+from shm_ops.errors import ConfigError, GrafanaError
 from shm_ops.grafana import connections
 from shm_ops.grafana.changes import Change, differences
-from shm_ops.grafana.client import Client, RefusedError
+from shm_ops.grafana.client import BY_FILES, Client, RefusedError
 from shm_ops.grafana.dashboards import dashboards
 from shm_ops.grafana.rules import INTERVAL_S, MISSING_SERIES, roster, rules
 from shm_ops.grafana.scope import Json, Scope
@@ -26,6 +26,16 @@ class Step:
     what: str
     changes: Sequence[Change]
     apply: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Held:
+    """What Grafana holds already, and the scope that follows from it."""
+
+    scope: Scope
+    folder: Json | None
+    group: Json
+    contact_points: list[Json]
 
 
 def provision(
@@ -44,32 +54,42 @@ def provision(
     """
     connections.require_influxdb(portfolio)
     with Client(portfolio.grafana, url, token) as client:
-        steps = plan(client, portfolio, influx, resend_credentials)
+        held = read(client, portfolio)
+        steps = plan(client, portfolio, held, influx, resend_credentials)
+        if steps and held.scope.files_folder and not dry_run:
+            raise GrafanaError(f"Grafana at {client.url} is not current: {BY_FILES}")
         for step in () if dry_run else steps:
             client.call(step.what, step.apply)
     return [change for step in steps for change in step.changes]
 
 
+def read(client: Client, portfolio: Portfolio) -> Held:
+    points = client.fetch("list the contact points", _CONTACT_POINTS, list)
+    what, scope = "read the alert rules", Scope(portfolio.grafana)
+    damage = client.find(what, client.api.GET, f"{_RULES}/{scope.uid('damage')}") or {}
+    files_folder = damage["folderUID"] if damage.get("provenance") == "file" else None
+    scope = replace(scope, files_folder=files_folder)
+    folder = client.find("read the folder", client.face.folder.get_folder, scope.folder_uid)
+    group = (folder and client.find(what, client.api.GET, _group_path(scope))) or {}
+    scope = Scope.of(portfolio, roster(group.get("rules") or []))
+    return Held(replace(scope, files_folder=files_folder), folder, group, points)
+
+
 def plan(
-    client: Client, portfolio: Portfolio, influx: Connection | None, resend: bool = False
+    client: Client,
+    portfolio: Portfolio,
+    held: Held,
+    influx: Connection | None,
+    resend: bool = False,
 ) -> list[Step]:
     """In an order in which nothing refers to what does not exist yet."""
-    uid = portfolio.grafana.uid
-    points = client.fetch("list the contact points", _CONTACT_POINTS, list)
-    folder = client.find("read the folder", client.face.folder.get_folder, uid)
-    group = folder and client.find("read the alert rules", client.api.GET, _group_path(uid))
-    scope = Scope.of(portfolio, roster((group or {}).get("rules") or []))
-    return [
-        *_datasource(client, portfolio, scope, influx, resend),
-        *_folder(client, scope, folder),
-        *(
-            step
-            for model in dashboards(scope).values()
-            for step in _dashboard(client, scope, model)
-        ),
-        *_contact_point(client, scope, points),
-        *_rules(client, scope, group or {}),
-    ]
+    scope = held.scope
+    steps = [*_datasource(client, portfolio, scope, influx, resend)]
+    steps += _folder(client, scope, held.folder)
+    for model in dashboards(scope).values():
+        steps += _dashboard(client, scope, model)
+    steps += _contact_point(client, scope, held.contact_points)
+    return [*steps, *_rules(client, scope, held.group)]
 
 
 def datasource_problem(client: Client, uid: str) -> str:
@@ -134,7 +154,7 @@ def _datasource(
 
 
 def _folder(client: Client, scope: Scope, found: Json | None) -> Iterator[Step]:
-    uid, title = scope.settings.uid, scope.settings.folder
+    uid, title = scope.folder_uid, scope.settings.folder
     changed = list(differences({"title": title}, found))
     create = partial(client.face.folder.create_folder, title, uid)
     update = partial(client.face.folder.update_folder, uid, title, None, True)
@@ -142,10 +162,10 @@ def _folder(client: Client, scope: Scope, found: Json | None) -> Iterator[Step]:
 
 
 def _dashboard(client: Client, scope: Scope, model: Json) -> Iterator[Step]:
-    title, folder = model["title"], scope.settings.uid
-    read = client.face.dashboard.get_dashboard
-    found = client.find(f"read the dashboard {title!r}", read, model["uid"])
-    changed = []
+    title, folder = model["title"], scope.folder_uid
+    get = client.face.dashboard.get_dashboard
+    found = client.find(f"read the dashboard {title!r}", get, model["uid"])
+    changed: list[str] = []
     if found:
         # Newer Grafanas raise the schema's version as they save.
         compared = {key: value for key, value in model.items() if key != "schemaVersion"}
@@ -161,7 +181,9 @@ def _contact_point(client: Client, scope: Scope, existing: Sequence[Json]) -> It
     if (point := scope.settings.contact_point) is None:
         return
     wanted = connections.integrations(scope, os.environ.get)
-    ours = {p["uid"]: p for p in existing if p.get("uid") in map(scope.uid, ("email", "webhook"))}
+    ours = {
+        p["uid"]: p for p in existing if p.get("uid") in (scope.uid("email"), scope.uid("webhook"))
+    }
     namesakes = [p for p in existing if p["name"] == point.name]
     if not wanted and not namesakes:
         names = ", ".join(sorted({repr(p["name"]) for p in existing})) or "none"
@@ -226,7 +248,9 @@ def _rules(client: Client, scope: Scope, group: Json) -> Iterator[Step]:
         updates.append(Change("update", "rule group", uid, changed))
     if updates:
         body = {"title": uid, "folderUid": uid, "interval": INTERVAL_S, "rules": [*held.values()]}
-        yield Step("save the alert rules", updates, partial(client.api.PUT, _group_path(uid), body))
+        yield Step(
+            "save the alert rules", updates, partial(client.api.PUT, _group_path(scope), body)
+        )
 
 
 def _merged(wanted: Json, found: Json) -> Json:
@@ -238,10 +262,5 @@ def _merged(wanted: Json, found: Json) -> Json:
     return wanted | merged | {"isPaused": found.get("isPaused", False)}
 
 
-def provisioned_rules(client: Client, uid: str) -> list[Json]:
-    group = client.find("read the alert rules", client.api.GET, _group_path(uid))
-    return (group or {}).get("rules") or []
-
-
-def _group_path(uid: str) -> str:
-    return f"/v1/provisioning/folder/{uid}/rule-groups/{uid}"
+def _group_path(scope: Scope) -> str:
+    return f"/v1/provisioning/folder/{scope.folder_uid}/rule-groups/{scope.settings.uid}"

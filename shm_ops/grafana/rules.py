@@ -40,6 +40,8 @@ class _Rule:
     pending: str = "0s"
     watchdog: bool = False
     """It fires, once for all structures, when InfluxDB cannot be read. Others hold their state."""
+    without_data: str | None = None
+    """Its state when a query finds nothing, if not as when one fails."""
 
 
 def rules(scope: Scope) -> list[Json]:
@@ -145,6 +147,20 @@ def _definitions(scope: Scope) -> list[_Rule]:
             watchdog=True,
         ),
         _Rule(
+            "unreadable",
+            "critical",
+            "Grafana cannot read the damage alarms",
+            "The Damage rule's queries fail, so a new alarm would not notify. Its health in "
+            "Grafana shows the error.",
+            {"value": f'SELECT count("alarm_time") * 0 {scope.source(series.ALARMS, _WHEN)}'},
+            scope.history_s,  # the one long range, which InfluxDB may refuse while the rest work
+            "portfolio",
+            portfolio.ALARMS,
+            pending="30m",
+            watchdog=True,
+            without_data="OK",
+        ),
+        _Rule(
             "unchecked",
             "critical",
             "Structures with no recent status{{ with $values.value }}: {{ .Value }}{{ end }}",
@@ -175,12 +191,12 @@ def _json(scope: Scope, rule: _Rule) -> Json:
     return {
         "uid": scope.uid(rule.name),
         "title": title,
-        "folderUID": scope.settings.uid,
+        "folderUID": scope.folder_uid,
         "ruleGroup": scope.settings.uid,
         "condition": "firing",
         "data": _data(scope, rule),
         "for": rule.pending,
-        "noDataState": without_answer,
+        "noDataState": rule.without_data or without_answer,
         "execErrState": without_answer,
         "labels": {"service": scope.settings.uid, "severity": rule.severity},
         "annotations": {

@@ -26,6 +26,8 @@ class Scope:
     """Left out by name. Listing those to keep instead would hide a newly added structure."""
     longest_pause: int = 0
     """Between two scheduled checks of a structure."""
+    files_folder: str | None = None
+    """The uid that Grafana gave the folder, where it was provisioned by files."""
 
     @classmethod
     def of(cls, portfolio: Portfolio, formerly: Iterable[str] = ()) -> Self:
@@ -42,6 +44,10 @@ class Scope:
 
     def uid(self, name: str) -> str:
         return f"{self.settings.uid}-{name}"
+
+    @property
+    def folder_uid(self) -> str:
+        return self.files_folder or self.settings.uid
 
     @property
     def datasource(self) -> Json:

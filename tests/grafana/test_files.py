@@ -5,11 +5,12 @@ from pathlib import Path
 import pytest
 import yaml
 
-from shm_ops.errors import InputError
-from shm_ops.grafana import write_files
+from shm_ops.errors import GrafanaError, InputError
+from shm_ops.grafana import check, provision, write_files
 from shm_ops.grafana.rules import rules
 from shm_ops.grafana.scope import Scope
 from tests.support.grafana import AWKWARD
+from tests.support.grafana_server import ADMIN
 from tests.support.portfolios import portfolio_data
 
 COMMITTED = Path(__file__).parents[2] / "grafana_dashboards"
@@ -81,7 +82,7 @@ def test_files_give_grafana_what_the_api_would(portfolio_of, tmp_path):
     alerting = as_grafana_reads(tmp_path / "alerting/shm-ops.yaml")
     [group], [contact] = alerting["groups"], alerting["contactPoints"]
     assert (group["orgId"], group["interval"]) == (1, "5m")
-    assert group["folder"] == provider["folder"] == title
+    assert group["folder"] == provider["folder"] == title and "folderUid" not in provider
     assert contact["receivers"][0]["settings"]["addresses"] == "$HOOK@example.org"
     for rule, by_api in zip(group["rules"], rules(Scope.of(portfolio)), strict=True):
         for key in ("uid", "title", "for", "data", "annotations", "noDataState", "execErrState"):
@@ -89,6 +90,23 @@ def test_files_give_grafana_what_the_api_would(portfolio_of, tmp_path):
         assert rule["notification_settings"]["receiver"] == contact["name"] == point["name"]
         assert rule["dashboardUid"] in uids and isinstance(rule["panelId"], int)
         assert rule["data"][0]["datasourceUid"] == source["uid"]
+
+
+def test_a_grafana_set_up_by_files_checks_as_current_and_is_not_written_to(
+    stand_in, portfolio_of, tmp_path
+):
+    section = {"url": stand_in.url, "contact_point": {"name": "Ops", "webhook_url_env": "HOOK"}}
+    write_files(portfolio_of(**section), tmp_path)
+    parsed = (as_grafana_reads(tmp_path / f"{k}/shm-ops.yaml") for k in ("alerting", "datasources"))
+    stand_in.load(tmp_path / "dashboards/shm-ops", *parsed)
+    assert provision(portfolio_of(**section), token=ADMIN) == []
+
+    grown = portfolio_of(["bridge", "new"], **section)
+    [stale] = [found for found in check(grown, token=ADMIN) if found.topic == "provisioning"]
+    assert not stale.ok and "shm-ops grafana files" in stale.fix
+    with pytest.raises(GrafanaError, match="shm-ops grafana files"):
+        provision(grown, token=ADMIN)
+    assert stand_in.writes == []
 
 
 def test_writing_again_retires_a_structure_that_left(portfolio_of, tmp_path):

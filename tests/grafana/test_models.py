@@ -144,5 +144,5 @@ def test_a_rule_refers_only_to_what_exists(rule):
         earlier[node["refId"]] = node["model"].get("type")
     assert earlier[rule["condition"]] == "threshold"
     quoted = re.findall(r"\$values\.(\w+)", json.dumps(annotations))
-    assert {earlier[name] for name in quoted} == {"reduce"}
+    assert {earlier[name] for name in quoted} <= {"reduce"}
     assert "{{" not in json.dumps(rule["labels"])

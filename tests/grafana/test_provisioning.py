@@ -59,7 +59,7 @@ def test_a_dry_run_tells_what_a_run_does_and_a_second_run_does_nothing(grafana, 
         )
     assert grafana.get(grafana.group_path)["interval"] == 300
     rules = grafana.rules()
-    assert len(rules) == 7
+    assert len(rules) == 8
     assert rules["Damage"]["notification_settings"]["receiver"] == point["name"]
     assert "structure" in rules["Damage"]["notification_settings"]["group_by"]
     assert "structure" not in rules["Pipeline not running"]["notification_settings"]["group_by"]

@@ -1,5 +1,6 @@
 """Who fires, on a real InfluxDB."""
 
+import re
 from dataclasses import replace
 from urllib.parse import parse_qs, urlsplit
 
@@ -134,6 +135,20 @@ def test_an_outage_of_influxdb_keeps_damage_firing_and_is_reported(damaged):
     grafana.store = damaged.workspace.store
     assert who(grafana.settle(now + 2 * HOUR)) == {"Damage": {"bridge"}}
     assert grafana.resolved == [("Pipeline not running", "bridge")]
+
+
+def test_a_server_that_refuses_only_long_ranges_is_reported(damaged):
+    class Limited:
+        def query(self, database, text):
+            start, stop = map(int, re.search(r"time >= (\d+) and time <= (\d+)", text).groups())
+            if stop - start > 30 * DAY:
+                raise StoreUnavailableError("the query would exceed the file limit")
+            return damaged.workspace.store.query(database, text)
+
+    grafana, now = alerting(damaged.workspace), damaged.clock()
+    grafana.store = Limited()
+    grafana.settle(now)
+    assert who(grafana.settle(now + HOUR)) == {"Alarms unreadable": {None}}
 
 
 @pytest.mark.parametrize("schedule", ["0 2 * * *", "*/10 * * * *", "0 2 * * 1", "0 2 1 * *"])

@@ -56,7 +56,7 @@ class Alerting:
             values, fallback = None, rule["execErrState"]
         if values is None:
             for labels, alert in [*alerts.items()] or [((), Alert(now))]:
-                breached = {"Alerting": True, "KeepLast": alert.firing}[fallback]
+                breached = {"Alerting": True, "OK": False, "KeepLast": alert.firing}[fallback]
                 if breached and not alert.annotations:
                     alert.annotations = _annotations(rule, labels, {})
                 self._advance(rule, labels, alert, breached, now)

@@ -75,6 +75,25 @@ class StandIn:
     def writes(self):
         return [request for request in self.requests if request[0] != "GET"]
 
+    def load(self, folder, alerting, sources):
+        """Start from provisioning files, parsed: their folder gets a uid of Grafana's choosing."""
+        self.provenance = "file"
+        [group] = alerting["groups"]
+        place = {"folderUID": "random-uid", "ruleGroup": group["name"]}
+        self.create_folder({"uid": "random-uid", "title": group["folder"]})
+        for source in sources["datasources"]:
+            self.create_source(source | {"readOnly": not source["editable"]})
+        for point in alerting["contactPoints"]:
+            for receiver in point["receivers"]:
+                self.create_point(receiver | {"name": point["name"]})
+        for rule in group["rules"]:
+            self.create_rule(rule | place)
+        self.intervals["random-uid", group["name"]] = 60 * int(group["interval"].rstrip("m"))
+        for path in folder.glob("*.json"):
+            model = json.loads(path.read_text("utf-8"))
+            self.save_dashboard({"dashboard": model, "folderUid": "random-uid"})
+            self.dashboards[model["uid"]]["meta"]["provisioned"] = True
+
     def answer(self, method, path, headers, body):
         self.requests.append((method, path))
         require(path.startswith(self.prefix), 404, "Not found")

@@ -16,6 +16,7 @@ SECTION_OF_RULE = {
     "sensor-silent": ("Sensor silent", SILENT),
     "check-failed": ("Check failed", PIPELINE),
     "pipeline": ("Pipeline not running", PIPELINE),
+    "unreadable": ("Alarms unreadable", PIPELINE),
     "unchecked": ("Structure not checked", PIPELINE),
 }
 """Each rule's title, and the section that its alerts link to."""
