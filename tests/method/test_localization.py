@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
+from shm_ops.method.features import FeatureSettings, extract
+from shm_ops.method.gaussian import fit_gaussian, kl_divergence
 from shm_ops.method.localization import members_from_positions, rank_members
+from shm_ops.method.windows import cut_windows
 from shm_ops.simulate import asce
+from shm_ops.simulate.bridge import Bridge, Damage
+from shm_ops.times import HOUR
 
 STOREYS = {"s1": ["f1"], "s2": ["f1", "f2"], "s3": ["f2", "f3"], "s4": ["f3", "f4"]}
 SPANS = {"west": ["a", "b"], "main": ["c", "d"], "east": ["e", "f"]}
@@ -134,3 +139,24 @@ def test_sensors_across_a_skewed_deck_share_a_station():
 def test_one_position_or_none():
     assert members_from_positions({}) == {}
     assert members_from_positions({"a": (0, 0, 0), "b": (0, 0, 0)}) == {"station 0 m": ("a", "b")}
+
+
+def bridge_ranking(bridge, damage):
+    settings = FeatureSettings("ar", bridge.rate_hz, window_s=10, order=12)
+
+    def states(start, damage):
+        times, record = bridge.record(start, 1800, damage)
+        cut = {"rate_hz": bridge.rate_hz, "length": settings.length, "stop": start + HOUR}
+        return {
+            sensor: fit_gaussian(extract(settings, cut_windows(times, samples, **cut)).values)
+            for sensor, samples in record.items()
+        }
+
+    g, f = states(12 * HOUR, None), states(13 * HOUR, damage)
+    return rank_members(bridge.members, {s: kl_divergence(f[s], g[s]) for s in g})
+
+
+@pytest.mark.parametrize("span", ["span 1", "span 2", "span 3"])
+def test_a_simulated_bridges_weakened_span_is_named(span):
+    ranking = bridge_ranking(Bridge(), Damage(span, 0.3))
+    assert ranking.decisive and ranking.members[0][0] == span
