@@ -203,8 +203,9 @@ def _field_hints(hint: Any) -> dict[str, Any]:
 def _substitute(hint: Any, bound: _Bound) -> Any:
     if isinstance(hint, TypeVar):
         return bound.get(hint, Any)
-    if get_origin(hint) is not None and getattr(hint, "__parameters__", ()):
-        return hint[tuple(bound.get(parameter, Any) for parameter in hint.__parameters__)]
+    parameters = getattr(hint, "__parameters__", ())
+    if parameters and get_origin(hint) is not None:
+        return hint[tuple(bound.get(parameter, Any) for parameter in parameters)]
     return hint
 
 

@@ -117,7 +117,7 @@ class Connection:
             _refuse_bad_certificate(text)
             for secret in self._secrets:  # a gateway may quote the request
                 text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
-            retry_after = (error.headers or {}).get("Retry-After")
+            retry_after = error.headers.get("Retry-After") if error.headers else None
             raise failures.from_status(error.status or 0, text, retry_after) from None
         except (urllib3.exceptions.HTTPError, http.client.HTTPException, OSError) as error:
             _refuse_bad_certificate(str(error))
