@@ -29,12 +29,14 @@ def conclude(context: Context, horizon: int, checked_time: int | None) -> Assess
     _latch(context, (s.scoring.alarm for s in standings if s.scoring), ranking.summary)
 
     def finish(assessment: Assessment) -> Assessment:
+        # Timed before looking, so that an alarm raised meanwhile by another run is the later point.
+        now = context.workspace.clock()
         if alarm := context.open_alarm():
             watching = any(sensor.scoring for sensor in sensors) and alarm.time < horizon
             location = ranking.summary if watching else alarm.location
             assessment = with_alarm(context, assessment, alarm, location)
         assessment = _dated(context, assessment, previous, horizon, checked_time)
-        publish(context, assessment, previous)
+        publish(context, assessment, previous, now)
         context.save_assessment(assessment)
         return assessment
 

@@ -17,8 +17,10 @@ _NEVER = 9_000_000_000 * SECOND
 Fields = Mapping[str, Value | None]
 
 
-def publish(context: Context, assessment: Assessment, previous: Assessment | None) -> None:
-    now = context.workspace.clock()
+def publish(
+    context: Context, assessment: Assessment, previous: Assessment | None, now: int | None = None
+) -> None:
+    now = context.workspace.clock() if now is None else now
     records = [
         _record(context.series(series.EVENTS, kind=kind), time, fields)
         for kind, time, fields in _events(context, assessment, previous, now)

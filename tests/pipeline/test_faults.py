@@ -16,6 +16,7 @@ import pytest
 
 from shm_ops import pipeline
 from shm_ops.errors import ShmOpsError, StateError, StoreRejectedError
+from shm_ops.pipeline.context import Context
 from shm_ops.status import Status
 from shm_ops.stores.influx import failures
 from tests.support import influx_proxy as faults
@@ -251,14 +252,39 @@ def test_all_state_is_lost(bridge, site):
     bridge.assert_recovers(site)
 
 
-@pytest.mark.parametrize("nights", [(ALARMED, ALARMED), (CALM, LATER), (LATER, ALARMED)])
-def test_two_checks_at_once(bridge, site, nights):
+@pytest.fixture
+def twin(bridge, site):
+    """A second worker on the same state and results."""
     connection = pipeline.Connection(**bridge.influx.credentials)
     twin = Site(site.path.parent, site.data, connection=connection)
     twin.clock = site.clock
     twin.reload()
+    return twin
+
+
+@pytest.mark.parametrize("nights", [(ALARMED, ALARMED), (CALM, LATER), (LATER, ALARMED)])
+def test_two_checks_at_once(bridge, site, twin, nights):
+    """One may set the other's checkpoint back, which shows as a failed sensor and loses nothing."""
     with ThreadPoolExecutor(2) as pool:
         verdicts = list(pool.map(Site.run, (site, twin), nights))
-    assert [verdict.failed for verdict in verdicts] == [(), ()]
-    assert pipeline.current_status(site.workspace, site.id).status is Status.ALARM
+    for night, verdict in zip(nights, verdicts, strict=True):
+        assert night == CALM or verdict.status is not Status.HEALTHY
+    bridge.assert_recovers(site)
+
+
+def test_a_slow_healthy_check_cannot_clear_the_alarm_of_one_that_overtakes_it(
+    bridge, site, twin, monkeypatch
+):
+    look = Context.open_alarm
+
+    def overtaken(context):
+        alarm = look(context)
+        if context.workspace is site.workspace:
+            twin.run(ALARMED)
+        return alarm
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Context, "open_alarm", overtaken)
+        site.run(CALM)
+    assert site.records()[-1].fields["alarm"] == 1
     bridge.assert_recovers(site)
