@@ -112,7 +112,7 @@ def _night(server: Influxd, site: Site, layout: Layout) -> Timing:
 
     def check() -> None:
         sensors = site.run(BASELINE_S + layout.night_s).sensors
-        assert sum(sensor.windows for sensor in sensors) * LENGTH == samples, sensors
+        assert sum(sensor.windows for sensor in sensors) * LENGTH == samples, sensors[0].reason
 
     return _timed(server, check, samples)
 

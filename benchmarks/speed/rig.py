@@ -15,6 +15,7 @@ import psutil
 from scipy.signal import lfilter
 from statsmodels.tsa.ar_model import AutoReg
 
+from shm_ops.method.features import FeatureSettings, resolve
 from shm_ops.method.rows import Floats
 from shm_ops.stores.base import Frame, Series, Store
 from shm_ops.times import HOUR, SECOND, format_time
@@ -22,9 +23,10 @@ from tests.support.influx_server import Influxd
 from tests.support.portfolios import START, Site, portfolio_data
 
 RATE_HZ = 200
-LENGTH, ORDER = 2000, 16
-"""The default window and AR order at this rate."""
 BASELINE_S = 1800
+_DEFAULTS = resolve(FeatureSettings("ar", RATE_HZ), BASELINE_S)
+LENGTH, ORDER = _DEFAULTS.length, _DEFAULTS.order
+"""The default window and AR order, which the yardsticks use too."""
 Clock = Callable[[], float]
 
 
