@@ -128,6 +128,7 @@ services:
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${ADMIN_PASSWORD:?run docker/make-env.sh}
       GF_SERVER_ROOT_URL: http://localhost:${GRAFANA_PORT:-3000}/
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/shm-ops/portfolio.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       SHM_OPS_INFLUX_TOKEN: ${INFLUX_TOKEN:?run docker/make-env.sh}
     ports:
