@@ -28,8 +28,8 @@ def _order(settings: FeatureSettings, baseline_s: float) -> int:
     low, high = settings.band
     in_band = settings.length * (high - low) / (settings.rate_hz / 2)
     windows = baseline_s * settings.rate_hz / max(settings.length, 1)
-    learnable = max(8, windows / _WINDOWS_PER_COEFFICIENT)
-    return max(2, int(min(_ORDER, (0.6 * in_band) ** 0.5, in_band / 16, learnable)))
+    learnable = max(12, windows / _WINDOWS_PER_COEFFICIENT)
+    return max(2, int(min(_ORDER, (0.75 * in_band) ** 0.5, in_band / 16, learnable)))
 
 
 def _length(settings: FeatureSettings, baseline_s: float) -> int:

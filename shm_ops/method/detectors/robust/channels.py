@@ -16,7 +16,11 @@ from shm_ops.method.rows import Floats
 _LEVEL_KEEP = 0.85
 _LEVEL_CAP = 2.0
 """The running level follows a lasting shift up to this many times the cap on one window."""
-_LONGEST_MOVE = 0.8
+_SCALE_KEEP = 0.95
+_LONGEST_MOVE = 1.5
+"""One move counts for at most this many times the running size of moves."""
+_NOISY = 1.4
+"""Windows count less towards the mean once moves are this many times their usual size."""
 _SHAPE_PRODUCTS = 28
 
 
@@ -24,6 +28,7 @@ _SHAPE_PRODUCTS = 28
 class Recent:
     residual: Floats
     level: Floats
+    scale: Floats
 
 
 def split(
@@ -35,19 +40,26 @@ def split(
     running = exponential_mean(wide, _LEVEL_KEEP, recent.level)
     before = np.concatenate([recent.level[:, None], running[:, :-1]], axis=1)
     away = white.T - before
-    channels = {"mean": before + away * shrinkage(lengths(away.T), level.cap)}
+    mean = before + away * shrinkage(lengths(away.T), level.cap)
 
+    width = residuals.shape[1]
     moves = np.diff(residuals, axis=0, prepend=recent.residual[None]) @ change.whitener
-    size = lengths(moves)
-    longest = max(_LONGEST_MOVE * change.cap, 1.3 * np.sqrt(moves.shape[1]))
-    channels["size"] = np.cbrt(np.minimum(size, longest)[None] ** 2)
-    if residuals.shape[1] > 1:
-        moves = np.ascontiguousarray(moves.T)
-        channels["spread"] = np.sqrt(np.abs(moves * shrinkage(size, longest)))
+    moves = np.ascontiguousarray(moves.T) / np.sqrt(width)
+    size = lengths(moves.T)
+    usual_cap = change.cap / np.sqrt(width)
+    scale = exponential_mean(np.minimum(size, 2.5 * usual_cap)[None], _SCALE_KEEP, recent.scale)[0]
+    scale_before = np.append(recent.scale, scale[:-1])
+    shrunk = shrinkage(size, np.maximum(0.8 * usual_cap, _LONGEST_MOVE * scale_before))
+    channels = {
+        "mean": mean * shrinkage(scale_before, _NOISY),
+        "size": np.log(size * shrunk + 0.5)[None],
+    }
+    if width > 1:
+        channels["spread"] = np.log(np.abs(moves) * (shrunk * np.sqrt(width)) + 0.7)
         direction = moves / np.maximum(size, 1e-12)
-        first, second = _pairs(residuals.shape[1])
+        first, second = _pairs(width)
         channels["shape"] = direction[first] * direction[second]
-    return Recent(residuals[-1].copy(), running[:, -1].copy()), channels
+    return Recent(residuals[-1].copy(), running[:, -1].copy(), scale[-1:].copy()), channels
 
 
 def _pairs(width: int) -> tuple[list[int], list[int]]:

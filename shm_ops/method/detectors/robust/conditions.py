@@ -39,6 +39,14 @@ class Condition:
     """Time constants of its smoothed copies, in nanoseconds."""
     knows_frost: bool
 
+    @property
+    def slack(self) -> float:
+        """Standard deviations past the validated range that are still trusted.
+
+        Excitation scatters from window to window, so every block has tried its slope.
+        """
+        return 1.0 if self.is_metric else 0.0
+
 
 @dataclass(frozen=True)
 class Memory:
@@ -134,7 +142,8 @@ def read(
     frozen = np.zeros(len(rows), dtype=bool)
     if condition.is_celsius and not condition.knows_frost:
         frozen = (sources[:3].min(axis=0) < _FREEZING) & (freshness > 0.5)
-    beyond = DOUBT_PER_SD * eased(excess(value, *condition.validated) / condition.sd) * freshness
+    past = np.maximum(excess(value, *condition.validated) / condition.sd - condition.slack, 0)
+    beyond = DOUBT_PER_SD * eased(past) * freshness
     outside = known & (excess(value, condition.low, condition.high) > 0.1 * condition.sd)
     reading = Reading(
         sources, outside, freshness, beyond, np.maximum(lost, lingering), frost, frozen

@@ -7,9 +7,9 @@ ones are exponential, so that state stays small at any length.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import signal
 
 from shm_ops.method.rows import Bools, Floats
 
@@ -122,7 +122,20 @@ def advance(bank: Bank, sums: Sums, series: Floats) -> tuple[Sums, Iterator[Floa
 
 
 def exponential_mean(series: Floats, keep: float, start: Floats) -> Floats:
-    return signal.lfilter([1 - keep], [1, -keep], series, axis=1, zi=keep * start[:, None])[0]
+    """``y[i] = keep * y[i - 1] + (1 - keep) * series[i]`` along each row, as a cumulative sum.
+
+    The weights grow as ``keep ** -i``, so give it a few thousand windows at most.
+    """
+    decay = _decay(keep, series.shape[1])
+    means = np.cumsum(series * ((1 - keep) / decay), axis=1)
+    means += start[:, None]
+    means *= decay
+    return means
+
+
+@lru_cache(maxsize=64)
+def _decay(keep: float, count: int) -> Floats:
+    return keep ** np.arange(1.0, count + 1)
 
 
 def _keep(span: int) -> float:

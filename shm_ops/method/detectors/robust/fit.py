@@ -55,6 +55,8 @@ def fit(rows: FeatureRows, temperatures: tuple[str, ...]) -> RobustModel:
     regressions = environment.regress(design, values, fold[sample])
 
     ranges = np.array([scatter.validated_range(column) for column in design.T]).T
+    slack = [0, *(found[term.condition].slack for term in terms)]
+    ranges += np.outer([-1, 1], slack)
     residuals = np.empty((len(usable), len(origin)))
     for block, part in _chunks(fold):
         index = usable[part]
@@ -178,7 +180,7 @@ def _run(
     """Two passes: one to centre each channel, one to take its contrasts at the sampled windows."""
 
     def stream() -> Iterator[tuple[channels.Recent, dict[str, Floats], Ints]]:
-        recent = channels.Recent(residuals[1], np.zeros(residuals.shape[1]))
+        recent = channels.Recent(residuals[1], np.zeros(residuals.shape[1]), np.ones(1))
         for block, part in _chunks(fold):
             recent, series = channels.split(*scatters[block], recent, residuals[part])
             series["mean"] *= weights[part]

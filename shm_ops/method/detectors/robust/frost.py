@@ -8,7 +8,6 @@ whole year.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from shm_ops.method.detectors.robust.conditions import Reading
 from shm_ops.method.rows import Floats
@@ -26,7 +25,7 @@ def learn(white: Floats, frost: Floats) -> float:
     cold = frost > 0
     if min(cold.sum(), (~cold).sum()) < _FEWEST:
         return 0.0
-    level = ndimage.uniform_filter1d(white, _SMOOTHING, axis=0)
+    level = np.array([np.convolve(column, np.ones(_SMOOTHING), "same") for column in white.T]).T
     axis = np.linalg.eigh(level[cold].T @ level[cold])[1][:, -1]
     in_frost, otherwise = (np.mean((level[part] @ axis) ** 2) for part in (cold, ~cold))
     return float(max(in_frost / max(otherwise, 1e-12) - 1, 0) / frost[cold].mean())

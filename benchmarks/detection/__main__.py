@@ -1,0 +1,40 @@
+"""Print the detection figures as Markdown: ``python -m benchmarks.detection [case ...]``."""
+
+import argparse
+from collections.abc import Callable
+from importlib import import_module
+
+_CASES = {
+    "budget": ("budget", "run"),
+    "asce": ("asce", "run"),
+    "telegraph": ("recordings", "telegraph_road"),
+    "z24": ("recordings", "z24"),
+    "ncree": ("recordings", "ncree"),
+    "faults": ("faults", "run"),
+    "rivals": ("rivals", "run"),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.detection", description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(_CASES)}; all by default")
+    cases = parser.parse_args().cases or list(_CASES)
+    if unknown := [case for case in cases if case not in _CASES]:
+        parser.error(f"no case named {', '.join(unknown)}: choose from {', '.join(_CASES)}")
+    missed = 0
+    for case in cases:
+        module, function = _CASES[case]
+        try:
+            run: Callable[[], str] = getattr(import_module(f"{__package__}.{module}"), function)
+            print(run(), end="\n\n", flush=True)
+        except FileNotFoundError as error:
+            missed += 1
+            print(f"### {case}: not run\n\n{error}. Set SHM_OPS_DATA to the recordings' folder.\n")
+        except ModuleNotFoundError as error:
+            missed += 1
+            print(f"### {case}: not run\n\n{error}. Install shm-ops[bench].\n")
+    return min(missed, 1)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
