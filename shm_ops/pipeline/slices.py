@@ -80,13 +80,20 @@ def _read_ahead(
             low, high, future = pending.popleft()
             frame = future.result() if future else nothing
             if future and not len(frame) and at < stop:
-                spans = filter(None, (store.span(series, name, at, stop) for name in fields))
-                resumes = min((first for first, _ in spans), default=stop)
+                resumes = _first_value(store, series, fields, at, stop)
                 if resumes > at:
                     pending.append((at, resumes, None))
                     at = resumes
             fill()
             yield Slice(low, high, frame)
+
+
+def _first_value(store: Store, series: Series, fields: Sequence[str], at: int, stop: int) -> int:
+    """When any field next has a value. Each answer narrows the search for the other fields."""
+    for name in fields:
+        if at < stop and (span := store.span(series, name, at, stop)):
+            stop = span[0]
+    return stop
 
 
 def _next_range(sampling: Sampling | None, at: int, stop: int, step: int) -> tuple[int, int] | None:
