@@ -1,0 +1,57 @@
+"""What the first release stored, which every later one must open whole and carry on from.
+
+Never regenerate ``release-1``. It holds a portfolio file, the results and the state of three
+structures (one for each detector) checked up to 1,700 s of ``vibration(seed=0)``; the raw data has
+expired. A new format version gets a new folder beside it.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from shm_ops import pipeline, series
+from shm_ops.config import load_portfolio
+from shm_ops.pipeline.history import History
+from shm_ops.status import Status
+from shm_ops.stores.base import Frame
+from shm_ops.times import EARLIEST, LATEST
+from tests.support.portfolios import at, stored_series, vibration
+
+SAMPLE = Path(__file__).parent / "release-1"
+EXPECTED = json.loads((SAMPLE / "expected.json").read_text())
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path / "sample")
+    with pipeline.open_workspace(load_portfolio(tmp_path / "sample/portfolio.yaml")) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("structure", EXPECTED)
+def test_it_opens_whole(workspace, structure):
+    expected, status = EXPECTED[structure], pipeline.current_status(workspace, structure)
+    assert (status.status.label, status.alarm_time) == (expected["status"], expected["alarm_time"])
+    assert [action.kind for action in History(workspace, structure).log] == expected["log"]
+    assert len(stored_series(workspace, structure)["scores/a/log_odds"]) == expected["scores"]
+    for measurement, points in expected["points"].items():
+        where = workspace.portfolio.results(measurement, structure=structure)
+        assert len(workspace.store.read_records(where, EARLIEST, LATEST)) == points
+    assert set(expected["points"]) <= set(series.ALL)
+
+
+@pytest.mark.parametrize("structure", EXPECTED)
+def test_the_next_check_carries_on_from_its_baseline_and_checkpoints(workspace, structure):
+    before = pipeline.current_status(workspace, structure)
+    times, values = (part[1700 * 20 :] for part in vibration(2400, 0, damaged_from=2000))
+    source = workspace.portfolio.structure(structure).sensors[0].series
+    workspace.store.write(source, Frame(times, {"value": values}))
+    after = pipeline.run(workspace, structure, until=at(2400))
+    assert (after.status, after.failed, after.revision) == (Status.ALARM, (), before.revision)
+    assert after.sensors[0].baseline == before.sensors[0].baseline
+    assert after.sensors[0].windows == 140
+    assert (
+        after.alarm_time == before.alarm_time if before.alarm_time else after.alarm_time > at(2000)
+    )
