@@ -28,6 +28,8 @@ class Bank:
     long_levels: tuple[int, ...] = ()
     box_steps: tuple[int, ...] = ()
     long_steps: tuple[int, ...] = ()
+    shortest: int = 3
+    """Fewer windows than this are an event, not a state; such contrasts only help to calibrate."""
 
     @property
     def spans(self) -> list[int]:
@@ -83,8 +85,10 @@ class Sums:
 def bank_for(channel: str, windows: int) -> Bank:
     """Every length that a baseline of so many windows can vouch for."""
     if channel != "mean":
-        first, *rest = (64, *_SPANS[::2]) if channel == "shape" else (32, 64, 128, *_SPANS[::2])
-        return Bank(long_levels=(first, *(n for n in rest if n <= windows / 3)))
+        always = (16, 64) if channel == "shape" else (8, 32)
+        further = _SPANS[::2] if channel == "shape" else (64, 128, *_SPANS[::2])
+        spans = (*always, *(n for n in further if n <= windows / 3))
+        return Bank(long_levels=spans, shortest=always[1])
     return Bank(
         tuple(n for n in _BOXES if n <= windows / 4),
         tuple(n for n in _SPANS if n <= windows / 4),

@@ -38,7 +38,7 @@ def follow(
     felt = _felt(bank, doubts[:, :3], allowed.unseen)
     squared = np.zeros((len(doubts), len(times)))
     for n, mean in enumerate(means):
-        if bank.lengths[n] >= posterior.SHORTEST:
+        if bank.lengths[n] >= bank.shortest:
             squared[n] = _distance(channel, n, mean, felt[n], allowed.error, doubts[n, 3:])
 
     # A change began when the contrast last left its ordinary range.

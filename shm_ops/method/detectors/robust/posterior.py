@@ -27,8 +27,6 @@ _SPENT = 0.25
 _WELL_SAMPLED = 13
 """Levels up to this length recur so often in a baseline that they need no such reserve."""
 _DAMAGE_DOF = 2.0
-SHORTEST = 3
-"""Fewer windows than this are an event, not a state."""
 
 
 def log_bayes_factor(distance: Floats, width: int, dof: Floats) -> Floats:
@@ -46,7 +44,7 @@ def log_weights(channel: str, bank: Bank) -> Floats:
     """Each contrast's part of the prior, in windows."""
     weights = bank.onsets * np.where(bank.is_step, _STEP_SHARE, _SHARES[channel])
     weights *= np.where(bank.is_step | (bank.lengths > _WELL_SAMPLED), _SPENT, 1.0)
-    return np.where(bank.lengths < SHORTEST, -np.inf, np.log(weights))
+    return np.where(bank.lengths < bank.shortest, -np.inf, np.log(weights))
 
 
 def log_prior(settings: DetectorSettings, pace: float, share: float) -> float:
