@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.detection.structure import table
 from shm_ops.method import features, monitor
 from shm_ops.method.detectors import make_detector
 from shm_ops.method.detectors.base import DetectorSettings
@@ -64,16 +65,8 @@ def run(seeds: Sequence[int] = SEEDS, detectors: Sequence[str] = DETECTORS) -> s
         names = [name for name in detectors if name == "robust" or index < _PAPER_RUNS]
         for key, outcome in _run_seed(seed, names):
             outcomes[key].append(outcome)
-    return "\n\n".join(
-        [
-            f"### ASCE frame: the structure, seeds {seeds[0]} to {seeds[-1]}",
-            _structure_table(outcomes, detectors),
-            "### ASCE frame: median delay at sensors 2, 6, 10 and 14 (the paper's Table 1)",
-            _delay_table(outcomes, detectors),
-            "### ASCE frame: median DI1 at sensors 2, 6, 10 and 14 (the paper's Table 2)",
-            _di1_table(outcomes, detectors),
-        ]
-    )
+    tables = (_structure_table, _delay_table, _di1_table)
+    return "\n\n".join(make(outcomes, detectors) for make in tables)
 
 
 def simulate_rows(pattern: int, seed: int, first: int, count: int) -> dict[str, FeatureRows]:
@@ -184,7 +177,7 @@ def _structure_table(outcomes: Outcomes, names: Sequence[str]) -> str:
             )
     header = ["Detector", "Pattern", "Early alarms", "Median delay (longest)", "Missed"]
     located = ["Right storey at the alarm", "At the end", "When called decisive"]
-    return _table([*header, *located], lines)
+    return table("ASCE frame: the structure", [*header, *located], lines)
 
 
 def _delay_table(outcomes: Outcomes, names: Sequence[str]) -> str:
@@ -210,7 +203,7 @@ def _delay_table(outcomes: Outcomes, names: Sequence[str]) -> str:
             )
             for pattern in _STOREY
         }
-    return _by_pattern(columns)
+    return _by_pattern("median delay", columns)
 
 
 def _di1_table(outcomes: Outcomes, names: Sequence[str]) -> str:
@@ -219,10 +212,11 @@ def _di1_table(outcomes: Outcomes, names: Sequence[str]) -> str:
         for name in names
     }
     return _by_pattern(
+        "median DI1",
         {
             title: {p: ", ".join(f"{v:.{int(v < 10)}f}" for v in row) for p, row in rows.items()}
             for title, rows in values.items()
-        }
+        },
     )
 
 
@@ -246,11 +240,6 @@ def _label(pattern: int) -> str:
     return str(pattern) if pattern in _PAPER_DI1 else asce.PATTERNS[pattern]
 
 
-def _by_pattern(columns: Mapping[str, Mapping[int, str]]) -> str:
+def _by_pattern(measure: str, columns: Mapping[str, Mapping[int, str]]) -> str:
     lines = [[_label(p), *(cells.get(p, "") for cells in columns.values())] for p in _STOREY]
-    return _table(["Pattern", *columns], lines)
-
-
-def _table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
-    rows = [header, ["---"] * len(header), *lines]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return table(f"ASCE frame: {measure} at sensors 2, 6, 10 and 14", ["Pattern", *columns], lines)

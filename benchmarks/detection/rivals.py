@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.detection import rival_setups as setups
+from benchmarks.detection.structure import table
 from shm_ops.method.detectors import make_detector
 from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.rows import FeatureRows, Floats
@@ -68,10 +69,9 @@ def run(seeds: Sequence[int] = SEEDS) -> str:
             ("`robust` as shipped", shipped, alarm),
         ]
         for label, count, threshold in points:
-            sections += [
-                f"### {title}, {label}: false alarms in {count} of {len(seeds)} years",
-                _table(ours.delays(threshold), rivals, count),
-            ]
+            heading = f"{title}, {label}: false alarms in {count} of {len(seeds)} years"
+            lines = _compare(ours.delays(threshold), rivals, count)
+            sections.append(table(heading, ["Damage", "`robust`", *rivals], lines))
     return "\n\n".join(sections)
 
 
@@ -130,19 +130,21 @@ def _follow(
     return np.maximum(before, rest), before, np.array(after)
 
 
-def _table(ours: Floats, rivals: dict[str, dict[str, Traces]], false_alarms: int) -> str:
+def _compare(
+    ours: Floats, rivals: dict[str, dict[str, Traces]], false_alarms: int
+) -> list[list[str]]:
     delays = [
         {name: traces.delays(traces.threshold(false_alarms)) for name, traces in tried.items()}
         for tried in rivals.values()
     ]
-    lines = [["Damage", "`robust`", *rivals], ["---"] * (2 + len(rivals))]
+    lines = []
     for index, change in enumerate(_CHANGES):
         cells = [change, _cell(ours[:, index])]
         for tried in delays:
             best = min(tried, key=lambda name: _merit(tried[name][:, index]))
             cells.append(f"{_cell(tried[best][:, index])}: {best}")
         lines.append(cells)
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return lines
 
 
 def _merit(delays: Floats) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """From each sensor's DI1 to the storey or span that inspectors should look at first.
 
 Damage raises DI1 at the sensors on or bounding the damaged member, and less elsewhere. So a
-member's score is the correlation between "is one of its sensors" and log(1 + DI1). The mean DI1
-of a member's sensors would not do: damage in storey 2 raises floor 1 the most, and floor 1 is
+member's score is the correlation between "is one of its sensors" and a compressed DI1. The mean
+DI1 of a member's sensors would not do: damage in storey 2 raises floor 1 the most, and floor 1 is
 all that storey 1 has.
 """
 
@@ -14,6 +14,8 @@ import numpy as np
 
 from shm_ops.method.rows import Bools, Floats
 
+_KNEE = 5.0
+"""DI1 counts in proportion below about this, where it is noisy, and by its logarithm above."""
 _LEAST_DI1 = 0.5
 """The DI1 of a shift by one standard deviation. Less is too faint to place."""
 _LEAST_CONTRAST = 2.0
@@ -51,9 +53,8 @@ def rank_members(members: Mapping[str, Sequence[str]], di1: Mapping[str, float])
     values = np.maximum([di1[sensor] for sensor in working], 0.0)
     masks = {name: np.isin(working, list(sensors)) for name, sensors in members.items()}
     blind = [name for name, mask in masks.items() if not mask.any()]
-    scores = {
-        name: _correlation(mask, np.log1p(values)) for name, mask in masks.items() if mask.any()
-    }
+    levels = np.log1p(values / _KNEE)
+    scores = {name: _correlation(mask, levels) for name, mask in masks.items() if mask.any()}
     ranked = tuple(sorted(scores.items(), key=lambda item: -item[1]))
     decisive, summary = _judge(ranked, masks[ranked[0][0]], values)
     if blind:
