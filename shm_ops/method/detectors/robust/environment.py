@@ -1,4 +1,4 @@
-"""What the conditions do to the features: a piecewise-linear regression chosen on held-out blocks."""
+"""What the conditions do to the features: piecewise-linear terms chosen on held-out blocks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -8,8 +8,9 @@ from shm_ops.method.detectors.robust import contrasts, posterior
 from shm_ops.method.detectors.robust.model import Channel, Track
 from shm_ops.method.rows import Floats, Ints
 
-_UNSTEADY = 0.2
-"""The part of an error in the regression that does not cancel in a step."""
+_UNSTEADY = np.array([[0.2], [0.7]])
+"""The part of an error that does not cancel in a step: little of an extrapolation, and most of
+what a missing covariate does, since that swings within the day."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _felt(bank: contrasts.Bank, doubts: Floats, unseen: Floats) -> Floats:
 def _distance(
     channel: Channel, number: int, mean: Floats, felt: Floats, error: Floats, past: Floats
 ) -> Floats:
-    """One contrast's squared Mahalanobis distance, with the error as one more source of variance."""
+    """One contrast's squared Mahalanobis distance, with the error as a further variance."""
     whitener = channel.whiteners[number]
     precision = channel.added_variance[number] @ felt
     precision += 1

@@ -25,7 +25,7 @@ def judge(
     times: Ints,
     cap: float,
 ) -> tuple[Finding, ...]:
-    """``white`` holds whitened held-out residuals at ``times``; beyond ``cap`` they are outliers."""
+    """``white`` holds whitened held-out residuals at ``times``; outliers lie past ``cap``."""
     length = lengths(white)
     return (
         *_short(len(rows), white.shape[1]),
