@@ -209,19 +209,21 @@ def test_the_ncree_frame_in_increments_alarms_after_its_damage(platform, frame):
     assert any(name.endswith("/di2") for name in frame)
 
 
-@pytest.mark.parametrize(("name", "healthy_until"), [("telegraph", LATEST), ("ncree", DAMAGE)])
-def test_the_papers_estimator_runs_through_the_dag(platform, name, healthy_until):
-    """Its false alarms are printed (pytest -s), not asserted: they are its known limit."""
-    found = platform.check(f"{name}-mle", INCREMENTS[name][-1:])
+@pytest.mark.parametrize("name", INCREMENTS)
+def test_the_papers_estimator_runs_through_the_dag(platform, name):
+    """Its alarms are printed (pytest -s), not asserted: false ones are its known limit."""
+    platform.airflow.run(check_dag_id(f"{name}-mle"), until=format_time(INCREMENTS[name][-1]))
+    found = stored_series(platform.workspace, f"{name}-mle")
     status = pipeline.current_status(platform.workspace, f"{name}-mle")
-    early = {
+    alarms = {
         sensor.id: int((found[f"scores/{sensor.id}/time"] <= sensor.alarm_time).sum())
         for sensor in status.sensors
-        if sensor.alarm_time and sensor.alarm_time <= healthy_until
+        if sensor.alarm_time
     }
-    scored = [sensor.id for sensor in status.sensors if sensor.posterior is not None]
-    print(f"\n{name}, mle: false alarms at windows {early}, of the sensors {scored}")
-    assert (status.detector, len(scored) >= 5) == ("mle", True)
+    scored = [sensor.id for sensor in status.sensors if f"scores/{sensor.id}/posterior" in found]
+    print(f"\n{name}, mle: alarms at windows {alarms}, of the sensors {scored}")
+    assert status.detector == "mle"
+    assert len(scored) >= 5
 
 
 def test_an_action_is_logged_under_the_triggering_user(platform, frame):
