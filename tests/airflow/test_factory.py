@@ -83,7 +83,7 @@ def test_the_settings_reach_the_tasks(portfolio):
 
 @pytest.mark.parametrize("first", ["2026-03-26", "2026-10-22"])
 def test_the_check_runs_once_each_night_while_the_clocks_change(portfolio, first):
-    dag = build_dags(portfolio(timezone="Europe/Zurich"))["shm_check_bridge"]
+    dag = build_dags(portfolio(schedule="0 2 * * *", timezone="Europe/Zurich"))["shm_check_bridge"]
     timetable, last, runs = as_scheduled(dag).timetable, None, []
     restriction = TimeRestriction(pendulum.parse(first, tz="Europe/Zurich"), None, catchup=True)
     for _ in range(6):
