@@ -18,7 +18,7 @@ _KNEE = 5.0
 """DI1 counts in proportion below about this, where it is noisy, and by its logarithm above."""
 _LEAST_DI1 = 0.5
 """The DI1 of a shift by one standard deviation. Less is too faint to place."""
-_LEAST_CONTRAST = 2.0
+_LEAST_CONTRAST = 3.0
 """How many times the others' DI1 the leading member's sensors must show."""
 _LEAST_SCORE = 0.7
 _LEAST_LEAD = 0.1
