@@ -126,7 +126,7 @@ def _candidates(
 
 def _solve(left: Floats, right: Floats) -> Floats:
     gram = left.T @ left
-    return np.linalg.solve(gram + _ridge(gram), left.T @ right)
+    return np.asarray(np.linalg.solve(gram + _ridge(gram), left.T @ right), dtype=np.float64)
 
 
 def _ridge(gram: Floats) -> Floats:

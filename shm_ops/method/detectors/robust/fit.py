@@ -188,7 +188,8 @@ def _run(
             yield recent, series, sample[first:last] - part.start
 
     picked = [{name: s[:, at] for name, s in series.items()} for _, series, at in stream()]
-    scales, banks, sums, kurtosis = {}, {}, {}, {}
+    scales, banks, sums = {}, {}, {}
+    kurtosis: dict[str, float] = {}
     for name in picked[0]:
         series = np.concatenate([part[name] for part in picked], axis=1)
         centre, sd = series.mean(axis=1), np.maximum(series.std(axis=1), 1e-3)
