@@ -18,7 +18,7 @@ from shm_ops.method.detectors.robust import (
 from shm_ops.method.detectors.robust.model import RobustModel, RobustState
 from shm_ops.method.rows import Bools, Evidence, FeatureRows, Floats, Ints
 
-CHUNK = 1024
+CHUNK = 2048
 """Windows scored at once: few enough to stay in the processor's cache."""
 _CALM = -3.0
 _SUSPECT = 4.0
