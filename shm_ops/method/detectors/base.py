@@ -25,7 +25,7 @@ class DetectorSettings:
     """The covariates that are temperatures, and so may show frost and lag."""
     rho: float = 1e-5
     alpha: float = 1e-5
-    """The paper's prior of damage for each window and its false-alarm level (``known``, ``mle``)."""
+    """The paper's prior for each window and its false-alarm level (``known``, ``mle``)."""
     damaged_mean: Floats | None = field(default=None, compare=False)
     damaged_covariance: Floats | None = field(default=None, compare=False)
     """The post-damage Gaussian f (``known``)."""
