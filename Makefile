@@ -10,7 +10,7 @@ demo: install
 
 # Choose tests with, for instance: make test ARGS='-m "not slow"'
 test: $(VENV)/.installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from shm_ops.errors import InputError, ShmOpsError
     from shm_ops.pipeline import current_status, open_workspace, run
     from shm_ops.pipeline.analyze import analyze
+    from shm_ops.pipeline.export import read_results
     from shm_ops.pipeline.ingest import ingest
     from shm_ops.readers import ReadOptions
     from shm_ops.report import write_report
@@ -27,6 +28,7 @@ __all__ = [
     "ingest",
     "open_workspace",
     "parse_time",
+    "read_results",
     "run",
     "write_report",
 ]
@@ -41,6 +43,7 @@ _MODULES = {
     "ingest": "pipeline.ingest",
     "open_workspace": "pipeline",
     "parse_time": "times",
+    "read_results": "pipeline.export",
     "run": "pipeline",
     "write_report": "report",
 }

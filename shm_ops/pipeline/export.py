@@ -1,10 +1,11 @@
-"""Results as one CSV or Parquet table, written in batches."""
+"""Results as one table: a CSV or Parquet file written in batches, or a pandas DataFrame."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
@@ -19,6 +20,7 @@ from shm_ops.pipeline.workspace import Workspace
 from shm_ops.series import FEATURE_PREFIX
 from shm_ops.status import Fault, Status
 from shm_ops.stores.base import Frame
+from shm_ops.times import EARLIEST, LATEST
 
 Table = Literal["scores", "posterior", "features", "status", "log"]
 Batch = Mapping[str, Any]
@@ -35,23 +37,51 @@ def export(
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{path}: end the name in .csv or .parquet")
     is_csv = path.suffix.lower() == ".csv"
-    names, batches = _TABLES[table]
-    if table == "features":
-        names = (*names, *_feature_columns(workspace, structures))
-    schema = pa.schema([(name, _type(name)) for name in ("time", "structure", *names)])
+    schema = _schema(workspace, structures, table)
     partial, rows = path.with_name(path.name + ".partial"), 0
     try:
         with partial.open("wb") as file, _writer(file, schema, is_csv) as writer:
-            for structure in structures:
-                for batch in batches(workspace, structure, period):
-                    writer.write(_arrow({"structure": structure.id, **batch}, schema, is_csv))
-                    rows += len(batch["time"])
+            for batch in _batches(workspace, structures, table, period):
+                writer.write(_arrow(batch, schema, is_csv))
+                rows += len(batch["time"])
         partial.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         partial.unlink(missing_ok=True)
     return rows
+
+
+def read_results(
+    workspace: Workspace,
+    structure_id: str,
+    table: Table = "scores",
+    *,
+    start: int = EARLIEST,
+    end: int = LATEST,
+) -> pd.DataFrame:
+    """One of the tables that ``export`` writes, in memory and indexed by time."""
+    structures = [workspace.portfolio.structure(structure_id)]
+    schema = _schema(workspace, structures, table)
+    batches = _batches(workspace, structures, table, Period(start, end))
+    whole = pa.Table.from_batches([_arrow(batch, schema, False) for batch in batches], schema)
+    return pd.DataFrame(whole.to_pandas()).set_index("time").sort_index(kind="stable")
+
+
+def _schema(workspace: Workspace, structures: Sequence[Structure], table: Table) -> pa.Schema:
+    if table not in _TABLES:
+        raise InputError(f"there is no table {table!r}: use one of {', '.join(_TABLES)}")
+    features = _feature_columns(workspace, structures) if table == "features" else ()
+    names = "time", "structure", *_TABLES[table][0], *features
+    return pa.schema([(name, _type(name)) for name in names])
+
+
+def _batches(
+    workspace: Workspace, structures: Sequence[Structure], table: Table, period: Period
+) -> Iterator[Batch]:
+    for structure in structures:
+        for batch in _TABLES[table][1](workspace, structure, period):
+            yield {"structure": structure.id, **batch}
 
 
 def _writer(file: BinaryIO, schema: pa.Schema, is_csv: bool) -> Any:

@@ -4,7 +4,7 @@ import pytest
 
 from shm_ops.config import Period
 from shm_ops.errors import StoreUnavailableError
-from shm_ops.pipeline.export import export
+from shm_ops.pipeline.export import export, read_results
 from shm_ops.times import EARLIEST, LATEST
 from tests.support.portfolios import portfolio_data
 
@@ -36,6 +36,12 @@ def test_parquet_holds_the_stored_values_and_names(site, tmp_path):
     )
     assert list(exported(site, "features", path))[3:] == ["x_ar1", "x_ar2", "x_ar3"]
     assert list(exported(site, "status", path).status) == ["alarm"] * 3
+
+
+def test_a_data_frame_holds_the_same_table(site, tmp_path):
+    file = exported(site, "posterior", tmp_path / "out.parquet").set_index("time")
+    pd.testing.assert_frame_equal(read_results(site.workspace, site.id, "posterior"), file)
+    assert read_results(site.workspace, site.id, end=0).empty
 
 
 def test_no_text_in_a_csv_is_a_formula(site, tmp_path):
