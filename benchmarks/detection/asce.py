@@ -19,7 +19,7 @@ from shm_ops.method.windows import cut_windows
 from shm_ops.simulate import asce
 from shm_ops.times import SECOND
 
-SEEDS = range(1000, 1050)
+SEEDS = range(2000, 2050)
 DETECTORS = ("robust", "mle", "known")
 _PAPER_RUNS = 20
 """The paper's detectors have no target to meet, and run on the first so many seeds."""

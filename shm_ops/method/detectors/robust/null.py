@@ -25,6 +25,8 @@ _WANDER_DOF = 30.0
 """The most degrees of freedom that pure wander is granted, however long the baseline."""
 _CARRIED_DOF = 30.0
 """What shorter contrasts add to the knowledge of one that averages down as it should."""
+_DOF_PER_SQUARED_LENGTH = 4.0
+"""A mean of a few windows is not Gaussian as far out as an alarm, however the baseline looks."""
 _WEATHER = 4 * DAY
 _FEW_STRETCHES = 32
 """With fewer stretches of a length than this, the baseline cannot show that wander ends."""
@@ -106,7 +108,8 @@ def learn(
     slow = min(windows / 16, _WEATHER / pace, levels[-1])
     wander = _wander(bank, [one.covariance for one in seen], slow, windows)
     lasting = parts[len(levels) - 1].lasting * parts[int(np.searchsorted(levels, slow))].variance
-    return Null(np.array(covariances), np.array(dofs), wander, lasting)
+    granted = np.minimum(dofs, _DOF_PER_SQUARED_LENGTH * bank.lengths**2)
+    return Null(np.array(covariances), granted, wander, lasting)
 
 
 def _observe(
