@@ -28,7 +28,7 @@ _UNITS = {
     "d": DAY,
     "w": 7 * DAY,
 }
-_TERM = r"\s*(\d+\.?\d*|\.\d+)\s*(ms|s|min|m|h|d|w)\s*"
+_TERM = r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(ms|s|min|m|h|d|w)\s*"
 
 
 def now() -> int:
