@@ -6,6 +6,7 @@ from importlib import import_module
 
 _CASES = {
     "budget": ("budget", "run"),
+    "continuous": ("continuous", "run"),
     "asce": ("asce", "run"),
     "telegraph": ("recordings", "telegraph_road"),
     "z24": ("recordings", "z24"),

@@ -15,6 +15,7 @@ from shm_ops.times import HOUR, SECOND
 DATA = Path(os.environ.get("SHM_OPS_DATA", Path(__file__).resolve().parents[3] / "shared/data"))
 _RECORD = 12_000
 _DROPS = (0.05, 0.04, 0.03, 0.025, 0.02, 0.015, 0.01)
+_BASELINES_H = range(24, 105, 8)
 _Z24_DAMAGE, _Z24_DEADLINE = 3462, 3522
 
 
@@ -37,7 +38,15 @@ def telegraph_road() -> str:
     problems += [f"{name}: silent" for name, s in healthy.scored.items() if not len(s.faults)]
     header = ["Frequencies lowered by", "Alarm after", "Highest log-odds (within 24 h of a drop)"]
     title = f"Telegraph Road: {settings.window_s:g} s windows, AR({settings.order})"
-    return table(title, header, lines) + "\n\nSensor problems: " + "; ".join(problems)
+    found = "Sensor problems: " + "; ".join(problems)
+    return "\n\n".join([table(title, header, lines), found, _other_baselines(rows, times[0])])
+
+
+def _other_baselines(rows: dict[str, FeatureRows], start: int) -> str:
+    peaks = [Structure(rows, start + hours * HOUR).watch(rows).peak() for hours in _BASELINES_H]
+    line = ["Highest healthy log-odds", *(f"{peak:.1f}" for peak in peaks)]
+    header = ["Baseline, h", *map(str, _BASELINES_H)]
+    return table("Telegraph Road as recorded, on other baselines", header, [line])
 
 
 def z24() -> str:

@@ -107,7 +107,7 @@ def _structure(store: Store, name: str, channels: Sequence[Channel], tag: str | 
     size, unit = (DAY, "d") if duration >= 2 * DAY else (SECOND, "s")
     lines = [
         f"  - id: {_text(name)}",
-        "    # CHECK: a period in which it was healthy; the more seasons, the better.",
+        "    # CHECK: a healthy period. A few days can raise false alarms; seasons are best.",
         f"    baseline: {{start: {_text(format_time(start))}, duration: {duration // size}{unit}}}",
         "    sensors:  # CHECK: add position: {x: , y: , z: } to each, to locate damage",
     ]
