@@ -38,8 +38,9 @@ def test_ncree_alarms_within_a_minute_and_points_low():
 
 def test_telegraph_road_is_quiet_until_its_frequencies_drop(monkeypatch):
     monkeypatch.setattr(recordings, "_DROPS", (0.05,))
+    monkeypatch.setattr(recordings, "_BASELINES_H", ())
     report = recordings.telegraph_road()
-    healthy, lowered = cells(report)
+    healthy, lowered = cells(report.partition("Sensor problems")[0])
     assert healthy[1] == "no alarm"
     assert 0 <= float(lowered[1].split()[0]) <= 24
     assert "U51: " in report
