@@ -9,10 +9,9 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from scipy import fft
 
 from shm_ops.method.medians import nan_median, robust_sd
-from shm_ops.method.modes import averaging, peaks
+from shm_ops.method.modes import averaging, peaks, tones
 from shm_ops.method.modes.blocks import Block
 from shm_ops.method.modes.candidates import USUAL_DAMPING, find_candidates
 from shm_ops.method.modes.model import ModalModel, Mode, ModeRows, Rejected, nearest
@@ -27,17 +26,8 @@ LOWEST_HZ = 0.08
 """Below the first mode of the longest bridges."""
 HIGHEST_SHARE = 0.42
 """Of the sampling rate: a logger's anti-alias filter shapes what lies above."""
-MIN_DAMPING, MAX_DAMPING = 0.001, 0.07
-"""Bridges and buildings lie between 0.2 and 5%. A lorry's suspension starts at about 8%."""
-TONE_KURTOSIS, TONE_CYCLES = 1.15, 150
-"""E|q|^4 / (E|q|^2)^2 is 1 for a tone and 2 or more for a mode, given this many cycles."""
-NOISY_TONE_KURTOSIS = 1.5
-"""A tone 4 dB above the noise reaches this. It counts where the peak shows no damping either."""
-TONE_FLOOR, TONE_ENVELOPES = 0.4, 50
-"""A tone under bursts of traffic has a high kurtosis, but never fades. A mode's power is below 0.15
-of its median a tenth of the time, and 50 independent values seldom put that above 0.4."""
-LINE_SHARE = 0.6
-"""Three bins hold under half of a peak whose half-width is four, and all of a tone."""
+MAX_DAMPING = 0.07
+"""Bridges and buildings lie below 5%. A lorry's suspension starts at about 8%."""
 TONE = "a steady tone, as from machinery"
 MIN_SEEN = 0.3
 """Of the blocks in which the most often seen candidate shows."""
@@ -69,6 +59,13 @@ def identify(blocks: Sequence[Block], pinned_hz: Sequence[float] = ()) -> ModalM
     synchronised = together and averaging.is_synchronised(spectra, low, high)
     found = _with_pins(find_candidates(spectra, low, high, synchronised), pinned_hz, spectra)
     model = ModalModel(tuple(found), scales, synchronised)
+    # A tone hides a mode beside it, and lends its shape to others. So look again without it.
+    reasons = _impostors(model, spectra, duration_s)
+    if lines := [m.frequency_hz for m, why in zip(found, reasons, strict=True) if why == TONE]:
+        quiet = [tones.without(spectrum, lines) for spectrum in spectra]
+        found = _with_pins(find_candidates(quiet, low, high, synchronised), pinned_hz, spectra)
+        rejected = tuple(Rejected(hz, TONE) for hz in lines)
+        model = replace(model, modes=tuple(found), rejected=rejected)
     # Each trial measures the peaks' usual strength, by which the next one judges far peaks.
     repeated = [False] * len(found)
     for _ in range(2):
@@ -121,7 +118,11 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
 
 def _without(model: ModalModel, reasons: Sequence[str]) -> ModalModel:
     pairs = sorted(zip(model.modes, reasons, strict=True), key=lambda pair: pair[0].frequency_hz)
-    rejected = [*model.rejected, *(Rejected(m.frequency_hz, why) for m, why in pairs if why)]
+    rejected = [*model.rejected]
+    for mode, why in pairs:
+        near = (r for r in rejected if abs(r.frequency_hz / mode.frequency_hz - 1) < tones.WANDER)
+        if why and why not in (known.reason for known in near):
+            rejected.append(Rejected(mode.frequency_hz, why))
     return replace(
         model,
         modes=tuple(mode for mode, why in pairs if not why),
@@ -131,7 +132,7 @@ def _without(model: ModalModel, reasons: Sequence[str]) -> ModalModel:
 
 def _impostors(model: ModalModel, spectra: Sequence[Spectrum], duration_s: float) -> list[str]:
     """Which candidates belong to the load. A narrow one on a tone's line is that tone again."""
-    steady = [_is_tone(mode, spectra) for mode in model.modes]
+    steady = [tones.is_tone(mode, spectra) for mode in model.modes]
     lines = [item.frequency_hz for item in model.rejected if item.reason == TONE]
     lines += [mode.frequency_hz for mode, tone in zip(model.modes, steady, strict=True) if tone]
     reasons = []
@@ -173,30 +174,6 @@ def _scales(blocks: Sequence[Block]) -> Floats:
     columns = zip(*(block.channels for block in blocks), strict=True)
     levels = [[np.diff(x).std() for x in column if x is not None] for column in columns]
     return np.array([np.median(own) if own else np.nan for own in levels], dtype=float)
-
-
-def _is_tone(mode: Mode, spectra: Sequence[Spectrum]) -> bool:
-    """Whether its power is steady, or in each block lies in a line much narrower than its peak."""
-    centre = mode.frequency_hz / spectra[0].step_hz
-    half = max(0.01 * centre, 2.5)
-    bins = slice(max(round(centre - half), 0), round(centre + half) + 1)
-    near = np.array([mode.shape.conj() @ spectrum.values[:, bins] for spectrum in spectra])
-    if mode.damping * centre >= RESOLVED_BINS:
-        power = np.abs(near) ** 2 + 1e-30
-        lines = (power[:, :-2] + power[:, 1:-1] + power[:, 2:]).max(axis=1) / power.sum(axis=1)
-        return bool(np.median(lines) > LINE_SHARE and mode.damping < USUAL_DAMPING / 2)
-    if mode.damping < MIN_DAMPING / 2 and centre * MIN_DAMPING > 1:
-        return True
-    signals = fft.ifft(near, round(16 * half))
-    power = np.abs(signals[:, round(2 * half) : round(14 * half)]).astype(float) ** 2 + 1e-30
-    envelopes = len(spectra) * max(2 * np.pi * mode.damping * centre, 1)
-    if envelopes >= TONE_ENVELOPES and np.quantile(power, 0.1) > TONE_FLOOR * np.median(power):
-        return True
-    kurtosis = np.mean(power**2) / np.mean(power) ** 2
-    if centre >= TONE_CYCLES:
-        kurtosis = min(kurtosis, np.median(np.mean(power**2, axis=1) / power.mean(axis=1) ** 2))
-    undamped = centre >= TONE_CYCLES and mode.damping < MIN_DAMPING
-    return bool(kurtosis < (NOISY_TONE_KURTOSIS if undamped else TONE_KURTOSIS))
 
 
 def _with_pins(

@@ -20,10 +20,6 @@ FIT_REACH = 5
 """The fit spans this many half-widths each way. Wider fits gain little, and meet neighbours."""
 FLANK = (3, 10)
 """The background is measured between these many half-widths to each side."""
-ENVELOPE_CYCLES = 6
-"""The signal is levelled over this many cycles: about the time that a vehicle takes to cross."""
-TONE_RATIO = 20.0
-"""A bin of noise exceeds 20 times its median once in a million; a tone does so at once."""
 SPIKE_RATIO = 2.0
 """A resonance's top is 1.3 times the median within a half-width of it. Higher cells are cut."""
 RESOLVED_BINS = 4
@@ -59,53 +55,11 @@ def scatter(frequency_hz: float, width: float, duration_s: float) -> float:
     return float(1.3 * np.sqrt(width / (2 * np.pi * frequency_hz * duration_s)))
 
 
-def without_tones(coordinates: Complexes, band: Band) -> Complexes:
-    """Bring lines much narrower than the mode down to the level of the bins around them."""
-    width_bins = band.width * band.home_hz / band.step_hz
-    size = max(int(2 * width_bins), 4 * RESOLVED_BINS)
-    if width_bins < RESOLVED_BINS or coordinates.shape[1] < size:
-        return coordinates
-    # With a line in every peak's width the load itself is periodic, as a shaker's may be.
-    lines = np.count_nonzero(_over_surroundings(coordinates, size) > TONE_RATIO)
-    if not 0 < lines < coordinates.shape[1] / size:
-        return coordinates
-    # A Hann taper, applied here as three taps, keeps even a strong tone within a few bins.
-    tapered = coordinates / 2
-    tapered[:, 1:] -= coordinates[:, :-1] / 4
-    tapered[:, :-1] -= coordinates[:, 1:] / 4
-    ratio = _over_surroundings(tapered, size)
-    bins = np.flatnonzero(ratio > TONE_RATIO)
-    skirts = np.clip(np.add.outer(bins, np.arange(-3, 4)).ravel(), 0, len(ratio) - 1)
-    tapered[:, skirts] /= np.sqrt(np.maximum(ratio[skirts], 1))
-    return tapered if len(bins) else coordinates
-
-
-def _over_surroundings(coordinates: Complexes, size: int) -> Floats:
-    """Each bin's power over the largest of three nearby medians, which spares a peak's side."""
-    power = power_of(coordinates)
-    whole = len(power) // size * size
-    medians = np.partition(power[:whole].reshape(-1, size), size // 2, axis=1)[:, size // 2]
-    medians = np.concatenate([[1e-30], medians, [1e-30, 1e-30]])
-    level = np.maximum(np.maximum(medians[:-2], medians[2:]), medians[1:-1])
-    return power / np.repeat(np.maximum(level, 1e-30), size)[: len(power)]
-
-
 def kurtosis(bins: Complexes) -> float:
     """E|q|^4 / (E|q|^2)^2 of the signal in these bins: 1 for a tone, 2 for a random response."""
     signal = fft.ifft(bins, 2 * len(bins))
     power = (signal.real**2 + signal.imag**2).astype(float)
     return float(len(power) * (power @ power) / (power.sum() ** 2 + 1e-200))
-
-
-def levelled(coordinates: Complexes, band: Band) -> Complexes:
-    """The spectra after dividing the signals by their envelope, so that one lorry does not rule."""
-    count = coordinates.shape[1]
-    size = fft.next_fast_len(count)
-    signals = fft.ifft(coordinates, size)
-    span = max(int(ENVELOPE_CYCLES * size * band.step_hz / band.home_hz), 1)
-    envelope = np.convolve(power_of(signals), _triangle(span))[span - 1 : span - 1 + size]
-    signals /= np.sqrt(envelope + (1e-4 * envelope.sum() / size + 1e-30))
-    return fft.fft(signals, overwrite_x=True)[:, :count]
 
 
 def power_of(coordinates: Complexes) -> Floats:
@@ -153,11 +107,6 @@ def _grid(count: int, band: Band) -> tuple[Floats, Ints, Floats, Floats, Floats,
     least = np.log(np.maximum(noise, MIN_PROMINENCE))
     mirror = np.pad(np.arange(max(len(hz), 1)), FLANK[1] * CELLS, mode="reflect")
     return hz, bins, bins + 1 - edges, np.diff(edges), least, mirror
-
-
-@lru_cache(maxsize=64)
-def _triangle(span: int) -> np.ndarray:
-    return (span - np.abs(np.arange(1 - span, span))).astype(np.float32) / span**2
 
 
 @lru_cache(maxsize=1)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from shm_ops.method.modes import filters, peaks
+from shm_ops.method.modes import filters, levelling, peaks
 from shm_ops.method.modes.peaks import Band
 from shm_ops.method.modes.spectrum import Complexes, Spectrum
 from shm_ops.method.modes.ssi import mac
@@ -75,8 +75,7 @@ def _peaks(
     values: Complexes, weights: Complexes, close: bool, band: Band, synchronised: bool
 ) -> Iterator[tuple[float, float, float, Complexes]]:
     """Frequency, prominence, width and shape of each peak that one filter shows."""
-    raw = peaks.without_tones(weights @ values, band)
-    level = peaks.levelled(raw, band)
+    raw, level = levelling.level(weights @ values, band)
     views = [(raw, level)]
     if close:
         apart = filters.unmixing(level, band)

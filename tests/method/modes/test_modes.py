@@ -70,6 +70,32 @@ def test_a_generator_through_the_baseline_is_rejected(seed):
     assert any("tone" in rejected.reason for rejected in found.rejected)
 
 
+def with_tone(hz):
+    """Six times as strong as the traffic, with the fourth mode's shape."""
+    shape = BRIDGE.mode_shapes()[3] / np.abs(BRIDGE.mode_shapes()[3]).max()
+
+    def edit(channels):
+        wave = np.sin(2 * np.pi * hz * (channels[0][0] - START) / SECOND)
+        size = 6 * max(np.median(np.abs(values)) for _, values in channels)
+        return [(t, x + size * own * wave) for (t, x), own in zip(channels, shape, strict=True)]
+
+    return edit
+
+
+@pytest.mark.parametrize("ratio", [0.96, 0.98, 1.02])
+def test_a_new_tone_beside_a_mode_does_not_draw_it(ratio):
+    usual = tracked(later()).frequencies_hz
+    rows = tracked(later(), with_tone(ratio * TRUTH[3]))
+    assert np.abs(nan_median(rows.frequencies_hz / usual - 1)).max() < 0.0015
+
+
+def test_a_mode_beside_a_tone_is_identified_and_the_tone_named_once():
+    found = identify(blocks(records(), with_tone(0.98 * TRUTH[3])))
+    assert frequencies(found) == pytest.approx(TRUTH, rel=0.005)
+    tones = [item.frequency_hz for item in found.rejected if "tone" in item.reason]
+    assert tones == pytest.approx([0.98 * TRUTH[3]], rel=0.005)
+
+
 def test_noise_has_no_modes_unless_one_is_pinned():
     rng = np.random.default_rng(0)
     noise = blocks(
