@@ -12,6 +12,7 @@ from shm_ops import pipeline, series
 from shm_ops.config import Period
 from shm_ops.errors import InputError, StateBehindError
 from shm_ops.pipeline.history import History
+from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.status import retired_in_alarm
 from shm_ops.status import Fault, Status
 from shm_ops.stores.series.base import Frame
@@ -126,6 +127,36 @@ def test_cables_swapped_and_put_right_raise_no_alarm_where_no_modes_are_tracked(
     damaged = record(site, 3000, 3600, 20).run(3600)
     assert [sensor.status for sensor in damaged.sensors] == [Status.ALARM] * 3
     assert damaged.alarm_time > at(3000)
+
+
+@pytest.fixture
+def swapped_back(make_site):
+    """No modes are tracked, and no check ran while two cables were swapped."""
+    data = deck_data()
+    data["structures"][0]["groups"] = []
+    site = record(make_site(data), 0, 1400)
+    site.run(1400)
+    return record(site, 1400, 2200, edit=lambda values: values[[1, 0, 2]])
+
+
+@pytest.mark.parametrize("check", [2260, 2400, 3200])
+def test_a_swap_undone_between_two_checks_raises_no_alarm(swapped_back, check):
+    first = record(swapped_back, 2200, check).run(check)
+    assert first.status in (Status.SENSOR_FAULT, Status.HEALTHY)
+    assert swapped_back.run(check).status is first.status
+    later = record(swapped_back, check, 3400).run(3400)
+    assert later.status is Status.HEALTHY
+    assert "a, b" in later.episodes[-1].text.replace(" and", ",")
+    context = Context.open(swapped_back.workspace, swapped_back.id)
+    assert context.pooling().alarm is None
+
+
+@pytest.mark.parametrize("start", [2200, 3000])
+def test_a_swap_that_was_undone_hides_no_later_damage(swapped_back, start):
+    if start > 2200:
+        record(swapped_back, 2200, start)
+    result = record(swapped_back, start, start + 800, 20).run(start + 800)
+    assert [sensor.status for sensor in result.sensors] == [Status.ALARM] * 3
 
 
 def test_damage_is_found_while_two_cables_are_swapped(make_site):

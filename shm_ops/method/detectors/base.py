@@ -14,7 +14,7 @@ from typing import ClassVar, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shm_ops.method.rows import Evidence, FeatureRows, Floats
+from shm_ops.method.rows import Episode, Evidence, FeatureRows, Floats
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,8 @@ class Change:
     three_nights_percent: tuple[float | None, ...] = ()
     seven_nights_percent: tuple[float | None, ...] = ()
     """As in ``Sensitivity``, for the present season and weather."""
+    episode: Episode | None = None
+    """The deviation so far, while any of its evidence is left."""
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,8 @@ def level(coordinates: Complexes, band: Band) -> tuple[Complexes, Complexes]:
 
 def lines_hz(coordinates: Complexes, band: Band) -> Floats:
     """Where ``level`` would find tones."""
-    return (_lines(power_of(_levelled(coordinates, band)), band) + band.first) * band.step_hz
+    lines = _lines(power_of(_levelled(coordinates, band)), band)
+    return (lines + band.first).astype(float) * band.step_hz
 
 
 def _fill(coordinates: Complexes, bins: Ints, band: Band) -> None:

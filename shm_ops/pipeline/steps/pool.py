@@ -12,7 +12,7 @@ from shm_ops.method.detectors.fusion import LatestEvidence, fuse
 from shm_ops.pipeline.state.checkpoints import Pooling
 from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.state.score_series import first_alarm, read_evidence, write_structure_scores
-from shm_ops.pipeline.verdict.facts import Facts
+from shm_ops.pipeline.verdict.facts import Facts, SourceFacts
 from shm_ops.times import DAY
 
 PATIENCE = 7 * DAY
@@ -31,7 +31,7 @@ def pool(context: Context, facts: Facts) -> None:
         deciding = [
             own
             for own in facts.sources
-            if own.baseline and own.plan.origin <= start < facts.decides_until(own)
+            if own.baseline and _decides_from(own) <= start < facts.decides_until(own)
         ]
         evidence = {
             own.source.label: read_evidence(
@@ -49,6 +49,10 @@ def pool(context: Context, facts: Facts) -> None:
     context.save_pooling(checkpoint)
 
 
+def _decides_from(own: SourceFacts) -> int:
+    return max(own.plan.origin, own.void_until or own.plan.origin)
+
+
 def _stops(facts: Facts, start: int, stop: int) -> Iterator[int]:
     """Ends of spans that fit in memory, and in which no source starts or stops deciding."""
     if start >= stop:
@@ -56,7 +60,7 @@ def _stops(facts: Facts, start: int, stop: int) -> Iterator[int]:
     learned = [own for own in facts.sources if own.baseline and facts.decides_until(own) > start]
     rows_per_ns = sum(own.plan.density(own.baseline.windows) for own in learned if own.baseline)
     step = int(_ROWS_AT_ONCE / rows_per_ns) if rows_per_ns else stop - start
-    changes = {time for own in learned for time in (own.plan.origin, facts.decides_until(own))}
+    changes = {time for own in learned for time in (_decides_from(own), facts.decides_until(own))}
     for low, high in pairwise(
         [start, *sorted(time for time in changes if start < time < stop), stop]
     ):

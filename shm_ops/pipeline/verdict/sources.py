@@ -60,6 +60,10 @@ def crossing(facts: Facts, own: SourceFacts) -> Odds | None:
     alarm = scoring.alarm
     if alarm and alarm.time < facts.decides_until(own) and not own.is_void(alarm.time):
         return alarm
+    # The first crossing was void, but a spell that began after it is not.
+    last, crossed = scoring.last, scoring.crossed
+    if alarm and own.is_void(alarm.time) and last and crossed and facts.decides(own):
+        return Odds(max(crossed, own.void_until or 0), last.log_odds, last.onset)
     # With most of its modes gone for days, a group cannot say that the modes hold.
     if group and causes.modes_gone(group) and has_lasted(own) and scoring.last:
         return scoring.last if scoring.last.time >= facts.plan.closed_before else None

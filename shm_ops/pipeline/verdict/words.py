@@ -124,7 +124,8 @@ def passed_episodes(facts: Facts, modes: dict[str, list[ModeSummary]]) -> tuple[
         modal = [
             moved(e.kind, e.percent, modes[own.source.label]) for e, own in together if e.percent
         ]
-        names = [*dict.fromkeys(own.source.label for _, own in together)]
+        labels = {own.source.label for _, own in together}
+        names = [own.source.label for own in facts.sources if own.source.label in labels]
         what = modal[0].rstrip(",") if modal else f"the features of {some(names)} differed"
         passed.append(
             PassedEpisode(

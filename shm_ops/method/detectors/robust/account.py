@@ -42,11 +42,10 @@ def follow(
         time = int(course.times[slot]) - model.lag(test.window)
         if peaks[slot] > highest:
             start = episode.start if episode else int(course.onsets[leaders[slot], slot])
-            percent = _percent(model, course.windows[test.window].residuals[slot])
-            highest, episode = (
-                float(peaks[slot]),
-                Episode(start, max(time, start), test.kind, percent),
-            )
+            moved = course.windows[test.window].residuals[slot]
+            sizes = _percent(model, moved), _shift(model, moved)
+            highest = float(peaks[slot])
+            episode = Episode(start, max(time, start), test.kind, *sizes)
         elif episode and test.z[slot] > budget.z:
             episode = replace(episode, end=max(time, episode.end))
         if not peaks[slot]:
@@ -80,6 +79,7 @@ def follow(
         shift=_shift(model, now),
         three_nights_percent=three,
         seven_nights_percent=seven,
+        episode=episode,
     )
     return replace(state, highest=highest, episode=episode, change=change)
 
