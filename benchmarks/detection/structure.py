@@ -12,6 +12,7 @@ from shm_ops.errors import BaselineError
 from shm_ops.method import features, monitor
 from shm_ops.method.detectors.base import Change, DetectorSettings
 from shm_ops.method.detectors.robust import Robust
+from shm_ops.method.detectors.robust.statistic import RISE
 from shm_ops.method.location import ModalChange, Ranking, rank_members
 from shm_ops.method.modes import timing
 from shm_ops.method.modes.blocks import Samples, cut_blocks
@@ -131,8 +132,9 @@ def locate(
 ) -> Ranking:
     """As the verdict does, from rows and DI1 up to one time."""
     now = recent_shapes(model, rows[rows.times >= (change.onset or 0)][-48:])
+    percent, risen = np.array(change.percent), change.kind == RISE
     return rank_members(
-        members, di1, ModalChange(tuple(di1), np.array(change.percent), usual_shapes(model), now)
+        members, di1, ModalChange(tuple(di1), percent, usual_shapes(model), now, risen)
     )
 
 

@@ -46,6 +46,8 @@ class ModalChange:
     before: Floats
     now: Floats
     """Shapes in the sensors' own units, shaped (modes, sensors); NaN where unknown."""
+    risen: bool = False
+    """Whether the change is a rise. Weather may have lifted all the modes beside a fall."""
 
 
 def rank_members(
@@ -103,9 +105,7 @@ def _by_modes(
         np.nan_to_num(x[known] * present) ** 2 @ masks.T for x in (modal.before, modal.now)
     )
     before, now = (x / (x.sum(axis=1, keepdims=True) + 1e-30) for x in (before, now))
-    moves = modal.percent[known] * (
-        -1 if -modal.percent[known].min() > modal.percent[known].max() else 1
-    )
+    moves = modal.percent[known] * (1 if modal.risen else -1)
     pattern = np.maximum(moves - np.quantile(moves, 0.1) * (len(moves) > 2), 0)
     likeness = pattern @ now / (np.linalg.norm(now, axis=0) * np.linalg.norm(pattern) + 1e-30)
     drawn = np.cumsum(now - before, axis=0)[: max(2 * len(masks) - 1, 1)].mean(axis=0)

@@ -159,6 +159,8 @@ def _decide(
         window = straight if len(gaps) >= _LOSSY_GAPS else None
     if window is None:
         return None, int(gaps[0]) + 1
+    if len(times) < length:
+        used = len(times)  # A second window before the same pause would have the same time.
     return _Part(np.array([end]), window[None], np.array([SECOND / pace]), np.array([lost])), used
 
 

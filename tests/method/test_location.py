@@ -3,7 +3,7 @@ import pytest
 
 from shm_ops.method.features import FeatureSettings, extract
 from shm_ops.method.gaussian import fit_gaussian, kl_divergence
-from shm_ops.method.location import members_from_positions, rank_members
+from shm_ops.method.location import ModalChange, members_from_positions, rank_members
 from shm_ops.method.windows import cut_windows
 from shm_ops.simulate import asce
 from shm_ops.simulate.bridge import Bridge, Damage
@@ -35,6 +35,13 @@ def test_the_papers_table_2_gives_the_right_storey(di1, storey):
     scores = [score for _, score in ranking.members]
     assert ranking.members[0][0] == storey
     assert scores == sorted(scores, reverse=True) and len(scores) == 4
+
+
+@pytest.mark.parametrize(("risen", "span"), [(False, "east"), (True, "west")])
+def test_a_fall_is_placed_though_frost_has_lifted_all_the_modes_further(risen, span):
+    shapes = np.kron(np.eye(3), [1.0, 1.0])
+    modal = ModalChange(tuple("abcdef"), np.array([1.5, 1.1, -0.9]), shapes, shapes, risen)
+    assert rank_members(SPANS, spans(*[1.0] * 6), modal).members[0][0] == span
 
 
 def test_a_span_that_stands_out_is_named():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from shm_ops.errors import InputError
@@ -130,6 +130,7 @@ def test_mismatched_input_is_refused():
     jitter=st.sampled_from([0, 0.2, 0.45]),
     pieces=st.integers(1, 80),
 )
+@example(seed=535, gaps=0.2, jitter=0, pieces=1)
 def test_any_split_gives_the_same_windows(seed, gaps, jitter, pieces):
     rng = np.random.default_rng(seed)
     steps = np.repeat(rng.choice([1, 1, 1, 0.5, 1.05, 2, 11], 4), 400)

@@ -1,6 +1,6 @@
 """Covariates as the regression needs them: faults taken out, gaps bridged, and lagged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class Covariate:
     mean: float
     sd: float
     stuck_after: int
+    lagged_ranges: tuple[tuple[float, float], ...] = ()
+    """Those of its lagged copies, which are narrower: a warm afternoon hardly warms the ground."""
+
+    def within(self, lagged: Floats) -> Floats:
+        """The reading and its lagged copies, each brought into its own range."""
+        lows, highs = np.array([(self.low, self.high), *self.lagged_ranges]).T
+        return np.clip(lagged[:, : len(lows)], lows, highs)
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,10 @@ def learn(name: str, temperature: bool, times: Ints, raw: Floats) -> Covariate |
         return None
     low, high = np.quantile(sound, [0.005, 0.995]).tolist()
     mean, sd = float(sound.mean()), float(sound.std())
-    return Covariate(name, temperature, bool(celsius), low, high, mean, sd, stuck_after)
+    learned = replace(draft, low=low, high=high, mean=mean, sd=sd)
+    copies = read(learned, start(learned, int(times[0])), times, raw)[1].lagged[:, 1:]
+    ranges = np.quantile(copies, [0.005, 0.995], axis=0).T.tolist() if temperature else []
+    return replace(learned, lagged_ranges=tuple(map(tuple, ranges)))
 
 
 def start(covariate: Covariate, time: int) -> Memory:

@@ -103,7 +103,7 @@ def predict(
     outside, frost, measured = np.zeros((3, len(times)), dtype=bool)
     for index, (own, reading) in enumerate(zip(model.covariates, readings, strict=True)):
         lagged = reading.lagged if own.temperature else reading.lagged[:, :1]
-        excess = (lagged - np.clip(lagged, own.low, own.high)).mean(axis=1)
+        excess = (lagged - own.within(lagged)).mean(axis=1)
         values += excess[:, None] * model.slopes[index]
         forgotten = (reading.age > 0) * own.sd * (3 - 2 * np.exp(-reading.age / FORGETTING))
         doubt[:, index] = np.abs(excess) / 2 + forgotten
@@ -136,7 +136,7 @@ def _read(
 def _terms(used: tuple[Covariate, ...], lagged: list[Floats], rows: int) -> Floats:
     terms = [np.ones((rows, 1))]
     for own, values in zip(used, lagged, strict=True):
-        values = np.clip(values if own.temperature else values[:, :1], own.low, own.high)
+        values = own.within(values)
         line = (values - own.mean) / own.sd
         terms += [line, np.abs(line[:, min(1, line.shape[1] - 1), None]) / 2]
         for bend in FROST_BENDS_C if own.celsius else ():
@@ -188,5 +188,6 @@ def _slope(
         return np.zeros(coefficients.shape[1])
     ends = [[low, own.high] if other is own else [other.mean] * 2 for other in used]
     steady = [np.repeat(np.array(pair)[:, None], 1 + len(covariates.LAGS), axis=1) for pair in ends]
-    slope = np.diff(_terms(used, steady, 2) @ coefficients, axis=0)[0] / (own.high - low)
+    reach = np.diff(own.within(steady[used.index(own)]).mean(axis=1))[0]
+    slope = np.diff(_terms(used, steady, 2) @ coefficients, axis=0)[0] / reach
     return np.clip(slope, -steepest, steepest) if own.celsius else slope

@@ -10,6 +10,10 @@ from shm_ops.method.modes.spectrum import Complexes
 from shm_ops.method.rows import FeatureRows, Floats, Index, Ints
 
 PIN_TOLERANCE = 0.05
+LONE_MODES = 4
+"""Only the lowest modes, and each span's first, can fall far alone: cracked at the second's node.
+Damage that does this to any other mode moves many, and a lone far peak is then some weak resonance.
+"""
 STILL = 0.1
 """A mode leaves still the channels that have under this share of its largest channel's energy."""
 

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from shm_ops.method.modes import filters
 from shm_ops.method.modes.blocks import Block
 from shm_ops.method.modes.gains import channel_gains
-from shm_ops.method.modes.model import ModalModel, ModeRows
+from shm_ops.method.modes.model import LONE_MODES, ModalModel, ModeRows
 from shm_ops.method.modes.peaks import CLEAR, half_width, scatter
 from shm_ops.method.modes.search import NEAR, SEARCH, Peaks, search
 from shm_ops.method.modes.spectrum import Complexes, Spectrum, transform
@@ -30,10 +30,6 @@ FAR_SEEN, FAR_STRENGTH = 0.8, 0.6
 """Only a mode that is nearly always there may take a far peak, of this share of its prominence."""
 LONE_MAC, MANY = 0.9, 0.25
 """A far peak must have the mode's shape: closely, unless this share of the modes has left home."""
-LONE_MODES = 4
-"""Only the lowest modes, and each span's first, can fall far alone: cracked at the second's node.
-Damage that does this to any other mode moves many, and a lone far peak is then some weak resonance.
-"""
 SAME_MAC, UNRELATED_MAC = 0.5, 0.1
 """Shapes this alike may be one mode, before and after gross damage; these share next to nothing."""
 LEVEL_BAND = 0.05

@@ -6,6 +6,7 @@ from math import isfinite, nan
 import numpy as np
 
 from shm_ops.config import Group, Structure
+from shm_ops.method.detectors.robust.statistic import RISE
 from shm_ops.method.location import ModalChange, Ranking, members_from_positions, rank_members
 from shm_ops.method.modes.sensors import recent_shapes, usual_shapes
 from shm_ops.pipeline.state.mode_names import mode_names
@@ -95,7 +96,7 @@ def _modal_change(own: SourceFacts) -> ModalChange | None:
     now, percent = recent_shapes(model, rows[rows.times >= change.onset]), np.array(change.percent)
     if not (np.isfinite(percent) & np.isfinite(now).any(axis=1)).any():
         return None
-    return ModalChange(names, percent, usual_shapes(model), now)
+    return ModalChange(names, percent, usual_shapes(model), now, change.kind == RISE)
 
 
 def _at(values: Sequence[float | None], column: int) -> float | None:

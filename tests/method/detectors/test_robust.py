@@ -253,6 +253,32 @@ def test_a_baseline_in_frost_carries_the_usual_slope_into_spring():
     assert robust.fit(rows).regression.slopes[0] == pytest.approx(-0.1, abs=0.03)
 
 
+def simulated(seed, days):
+    start = parse_time("2025-01-01") + int(np.random.default_rng(seed).integers(365)) * DAY
+    rows = simulate_frequencies(seed, start, start + int(days * DAY))
+    marked = (True,) * rows.values.shape[1]
+    return rows, start, Robust(DetectorSettings(frequencies=marked, temperatures=("temperature",)))
+
+
+def test_a_baseline_in_frost_predicts_the_summer():
+    """Its afternoons were as mild as a spring day, but its two-day means never were."""
+    rows, start, robust = simulated(9172, 5 * 365.25)
+    evidence, change = watch(rows[rows.times < start + 260 * DAY], start + 60 * DAY, robust)
+    assert np.abs(change.percent).max() < 1.2
+    assert evidence.log_odds.max() < Robust.thresholds.alarm
+
+
+@pytest.mark.parametrize("thermometer", [True, False])
+def test_the_stated_sensitivity_holds_as_a_first_frost_deepens(thermometer):
+    rows, start, robust = simulated(9217, 365.25)
+    end, at = start + 30 * DAY, start + 300 * DAY
+    rows = rows[(rows.times < end) | (abs(rows.times - at) < 10 * DAY)]
+    rows = rows if thermometer else replace(rows, covariates={})
+    stated = watch(rows[rows.times < at], end, robust)[1].three_nights_percent
+    for fall in np.diag(stated):
+        assert 0 < delay(moved(rows, -fall, at), end, at, robust) <= 3 * DAY
+
+
 def test_a_tighter_budget_waits_longer():
     rows = moved(stream(), [-2, 0, 0, 0])
     delays = [delay(rows, robust=detector(false_alarms_per_year=rate)) for rate in (10, 0.1, 0.001)]

@@ -37,6 +37,7 @@ def follow(
     # Of tests with equal evidence, the one with the longest window is the most precise.
     leaders = (course.evidence + 1e-9 * np.array([[t.window] for t in course.tests])).argmax(axis=0)
     peaks = course.evidence.max(axis=0)
+    significant = [test.z > budget.z(test) for test in course.tests]
     for slot in np.flatnonzero((peaks > 0) | (np.append(highest, peaks[:-1]) > 0)).tolist():
         test = course.tests[leaders[slot]]
         time = int(course.times[slot]) - model.lag(test.window)
@@ -46,7 +47,7 @@ def follow(
             sizes = _percent(model, moved), _shift(model, moved)
             highest = float(peaks[slot])
             episode = Episode(start, max(time, start), test.kind, *sizes)
-        elif episode and test.z[slot] > budget.z:
+        elif episode and significant[leaders[slot]][slot]:
             episode = replace(episode, end=max(time, episode.end))
         if not peaks[slot]:
             ended += [episode] if episode and highest > NOTABLE * budget.needed else []
@@ -54,8 +55,8 @@ def follow(
     leader = course.tests[leaders[-1]]
     showing = [
         t
-        for t, total in zip(course.tests, course.evidence[:, -1], strict=True)
-        if total > 0 and t.z[-1] > budget.z and t.pace[-1] > 0
+        for t, total, over in zip(course.tests, course.evidence[:, -1], significant, strict=True)
+        if total > 0 and over[-1] and t.pace[-1] > 0
     ]
     lasting = [t.size[-1] for t in showing if t.window == LONG or t.size[-1] > GROSS]
     windows = [

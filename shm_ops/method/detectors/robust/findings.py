@@ -64,7 +64,7 @@ def _unsteadiness(model: Model, medians: Medians) -> dict[str, str]:
         if max(by_trend, explained[split]) < EXPLAINED * (values @ values):
             continue
         # The first medians rest on few values. A step dated before the data is only their scatter.
-        time = int(times[split]) - model.day // 2
+        time = int(times[split]) - model.lag(LONG)
         if explained[split] > by_trend and abs(steps[split]) > notable and time > model.periods[0]:
             when = format_time(time)
             advice = "which hides changes of its size: exclude one side of it"

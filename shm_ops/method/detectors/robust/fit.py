@@ -15,6 +15,7 @@ from shm_ops.method.detectors.robust.sensitivity import measure
 from shm_ops.method.detectors.robust.statistic import PER_DEGREE
 from shm_ops.method.environment import regression
 from shm_ops.method.medians import nan_median, robust_sd
+from shm_ops.method.modes.model import LONE_MODES
 from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
 from shm_ops.times import DAY
 
@@ -29,8 +30,6 @@ COMPLETE = 0.9
 """Features are decorrelated only if this share of the baseline's rows has all of them."""
 QUIET_SHARE, QUIET_RATIO = 0.15, 3.0
 """A closed bridge is as still as in the dead of night, and far stiller than on a Sunday."""
-LONE_MODES = 4
-"""Without shapes, so many of the lowest modes are each taken to be the first of a span."""
 LONG_GAP = 30 * DAY
 """A longer pause in the baseline leaves that time of year unseen."""
 

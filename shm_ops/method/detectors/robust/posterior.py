@@ -24,6 +24,8 @@ THRESHOLDS = Thresholds(watch=math.log(9), alarm=math.log(99))
 DAYS = 365.25
 NATS = math.log(DAYS / 0.1)
 """The log-odds of H = 1. If a deviation began every day, one in ten years would last that long."""
+LONGEST_CHANCE = 7.0
+"""Days. Weather is new after a week, so a deviation that must last longer has no fewer chances."""
 FADING = 2.0
 """A day. Half a day of ordinary values undoes the evidence for an alarm."""
 HIDDEN_FADING = 0.1
@@ -38,10 +40,13 @@ class Budget:
 
     per_year: float
 
-    @property
-    def z(self) -> float:
-        """The quantile that a healthy day exceeds at the budget's rate."""
-        return float(-special.ndtri(min(self.per_year / DAYS, 0.1)))
+    def z(self, test: Test) -> Floats:
+        """The quantile that health exceeds at the budget's rate.
+
+        A deviation that must last T days has 365 / T chances a year, and none more than one a day.
+        """
+        chances = DAYS * np.clip(test.pace, 1 / LONGEST_CHANCE, 1)
+        return -special.ndtri(np.minimum(self.per_year / chances, 0.1))
 
     @property
     def needed(self) -> float:
@@ -52,8 +57,9 @@ class Budget:
 
     def rates(self, test: Test) -> Floats:
         """How fast the evidence grows or fades, for each day."""
-        gain = test.pace * np.clip(2 * (test.z - self.z), 0, 1)
-        loss = FADING * np.clip(1 - test.z / self.z, 0, 1) * np.where(test.hidden, HIDDEN_FADING, 1)
+        z = self.z(test)
+        gain = test.pace * np.clip(2 * (test.z - z), 0, 1)
+        loss = FADING * np.clip(1 - test.z / z, 0, 1) * np.where(test.hidden, HIDDEN_FADING, 1)
         return gain - loss
 
 

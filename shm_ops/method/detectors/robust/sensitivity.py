@@ -10,8 +10,10 @@ from shm_ops.method.detectors.base import Sensitivity
 from shm_ops.method.detectors.robust import statistic
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
+from shm_ops.method.detectors.robust.null import shared_move
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.statistic import Window
+from shm_ops.method.environment.regression import FROST_BENDS_C
 from shm_ops.method.rows import Floats
 from shm_ops.times import SECOND
 
@@ -21,6 +23,8 @@ SIZES = np.round(0.6 * 1.12 ** np.arange(36), 1)
 """The falls that are tried, in percent: up to the 35% that tracking follows."""
 MOST_SLOTS = 240
 REFERENCE_SD = 3.0
+COLD_SPELL = 2.0
+"""Percent: how far three nights of deepening frost stiffen a deck, at half a percent a degree."""
 
 
 def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
@@ -72,8 +76,9 @@ def at_present(
 ) -> tuple[tuple[float | None, ...], tuple[float | None, ...]]:
     """The falls found within three nights and seven, if conditions stay as at the last slot.
 
-    A fall must first undo any present rise, and the wander that one day in ten brings. No figure
-    is below the baseline's own, which stands until a day's median has filled.
+    A fall must first undo any present rise, and the wander that one day in ten brings. Frost that
+    the baseline did not see may deepen meanwhile. No figure is below the baseline's own, which
+    stands until a day's median has filled.
     """
     can = model.sensitivity
     if time < model.periods[-1] + model.day:
@@ -83,7 +88,8 @@ def at_present(
     falls = 100 * np.log1p(-sizes / 100) + wander[:, None]
     changes = (falls[:, :, None] * np.eye(count)[:, None, :]).reshape(-1, count)
     last = window.at(np.full(len(changes), -1))
-    moved = replace(last, residuals=np.fmax(last.residuals, 0) + changes)
+    spell = COLD_SPELL * _frost_may_deepen(model, window)
+    moved = replace(last, residuals=np.fmax(last.residuals, 0) + changes + spell)
     even = statistic.even_sd(np.full(len(changes), time - model.periods[0]))
     rates = budget.rates(statistic.fall(model, moved, even)).reshape(count, -1)
 
@@ -96,6 +102,13 @@ def at_present(
         return tuple(found)
 
     return smallest(3, can.three_nights_percent), smallest(7, can.seven_nights_percent)
+
+
+def _frost_may_deepen(model: Model, window: Window) -> bool:
+    if window.unmeasured[-1]:
+        return bool(shared_move(window.residuals[-1]) > statistic.STIFFER)
+    lows = (own.low for own in model.regression.covariates if own.celsius)
+    return bool(window.frost[-1] and min(lows, default=np.inf) > 2 * min(FROST_BENDS_C))
 
 
 def _lag(model: Model) -> float:

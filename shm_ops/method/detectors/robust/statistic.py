@@ -48,6 +48,8 @@ STICKING = 1.0
 RISE_ROOM = 2.0
 RISE_DAYS, EVEN_FALL_DAYS, EVEN_RISE_DAYS = 10.0, 21.0, 75.0
 """How long these must last: longer than stuck bearings, than snow, and than a winter's frost."""
+STIFFER = 1.0
+"""A rise of all modes by more than ten degrees of cold explain is taken for frost."""
 FROZEN_RISE = 25.0
 """Frost has raised a bridge's modes by 15%. It does not explain more than this."""
 
@@ -162,7 +164,7 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    return Test(FALL, window.index, z, _pace(largest, second), largest, stiffer > 1)
+    return Test(FALL, window.index, z, _pace(largest, second), largest, stiffer > STIFFER)
 
 
 def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
