@@ -20,6 +20,9 @@ BLOCKS = 6
 """Each is predicted from the rest. Fewer leave too little to fit; more are not independent."""
 PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e6)
 """For each row, on terms in units of their covariate's spread. The last fits only a constant."""
+_SCALES = np.sqrt(covariates.LAGS[0] / np.array([covariates.LAGS[0], *covariates.LAGS]))
+"""So the penalty on a lagged copy is in proportion to its lag: a slow one takes few independent
+values in a baseline, and would otherwise be fitted to a spell of snow."""
 HUBER = 2.0
 """A residual beyond this many standard deviations pulls on the fit no harder than one at it."""
 MOST_ROWS = 10_000
@@ -138,11 +141,11 @@ def _terms(used: tuple[Covariate, ...], lagged: list[Floats], rows: int) -> Floa
     for own, values in zip(used, lagged, strict=True):
         values = own.within(values)
         line = (values - own.mean) / own.sd
-        terms += [line, np.abs(line[:, min(1, line.shape[1] - 1), None]) / 2]
+        terms += [line * _SCALES[: line.shape[1]], np.abs(line[:, :2][:, -1:]) / 2]
         for bend in FROST_BENDS_C if own.celsius else ():
             if own.low < bend:
                 below = np.logaddexp(0, (bend - values[:, 1:]) / BEND_WIDTH_C)
-                terms.append(below * BEND_WIDTH_C / own.sd)
+                terms.append(below * _SCALES[1:] * BEND_WIDTH_C / own.sd)
     return np.hstack(terms)
 
 
