@@ -110,7 +110,11 @@ def trial(seed: int) -> dict[str, Outcome]:
         cracked.append((at, _track(site, trackers, at, at + DEADLINES[percent], crack)))
     return {
         name: _judge(
-            site, choice, healthy[choice.logger], [(at, r[choice.logger]) for at, r in cracked]
+            site,
+            choice,
+            trackers[choice.logger],
+            healthy[choice.logger],
+            [(at, r[choice.logger]) for at, r in cracked],
         )
         for name, choice in CHOICES.items()
     }
@@ -135,12 +139,16 @@ def _track(
 
 
 def _judge(
-    site: Site, choice: Choice, healthy: ModeRows, cracked: Sequence[tuple[int, ModeRows]]
+    site: Site,
+    choice: Choice,
+    tracker: Tracker,
+    healthy: ModeRows,
+    cracked: Sequence[tuple[int, ModeRows]],
 ) -> Outcome:
     healthy = healthy[healthy.times >= site.end - choice.baseline]
     rows = site.measured(healthy, choice.thermometer)
     try:
-        source = Source.learn(rows, site.end)
+        source = Source.learn(rows, site.end, tracker=tracker)
     except BaselineError:
         return Outcome(0, np.inf, [False] * len(cracked), 0, 0)
     found = []
