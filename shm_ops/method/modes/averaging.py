@@ -17,6 +17,9 @@ OUTLIER_RATIO = 10.0
 """A block counts at most this many times the median block in any bin, which drops passing tones."""
 SHARED_PEAK = float(np.log(10))
 """Channels that both show a 10 dB peak at one frequency share a resonance."""
+SAME_RIPPLE = 0.5
+"""One resonance has the same random ripple on every channel, a correlation near 1. Twin spans have
+one frequency but each its own ripple, near 0, and need not be coherent."""
 CHANCE, COHERENT = 10.0, 0.6
 """Random phases exceed a coherence of 10 / blocks once in 20,000; 0.6 suffices with few blocks."""
 
@@ -52,11 +55,23 @@ def is_synchronised(spectra: Sequence[Spectrum], low_hz: float, high_hz: float) 
         values = np.array([s.values[:, first : last + 1] for s in spectra])
         values /= np.linalg.norm(values, axis=(1, 2), keepdims=True) + 1e-30
         cross = np.abs(np.tensordot(values, values.conj(), ([0, 2], [0, 2])))
-        sharing |= np.outer(peaked[:, cell], peaked[:, cell])
+        alike = _ripple_correlation(spectra, first, last) > SAME_RIPPLE
+        sharing |= np.outer(peaked[:, cell], peaked[:, cell]) & alike
         least = min(CHANCE / len(spectra), COHERENT)
         linked |= cross**2 > least * np.outer(np.diag(cross), np.diag(cross))
     labels = connected_components(linked, directed=False)[1]
     return not (sharing & (labels[:, None] != labels)).any()
+
+
+def _ripple_correlation(spectra: Sequence[Spectrum], first: int, last: int) -> Floats:
+    """Between channels, of the steps in log power from bin to bin. No clock's offset changes it."""
+    bins = slice(max(first - 1, 0), last + 2)
+    powers = np.array([np.abs(spectrum.values[:, bins]) ** 2 for spectrum in spectra])
+    steps = np.diff(np.log(powers + 1e-30))
+    # The peak's own slopes are the same in every block.
+    steps -= steps.mean(axis=0) * (len(spectra) > 1)
+    products = np.tensordot(steps, steps, ([0, 2], [0, 2]))
+    return products / (np.sqrt(np.outer(np.diag(products), np.diag(products))) + 1e-30)
 
 
 def weighted(spectra: Sequence[Spectrum], factors: Floats, bins: Ints) -> Complexes:

@@ -7,6 +7,7 @@ samples of the unfinished one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -70,20 +71,25 @@ def without_resent(block: Block, earlier: Floats) -> tuple[Block, Floats]:
 
     ``earlier`` holds the latest blocks' signatures, shaped (blocks, channels).
     """
-    marks, channels = np.full(len(block.channels), np.nan), [*block.channels]
+    tops = np.zeros((3, len(block.channels), SIGNATURE_SAMPLES))
     for index, values in enumerate(block.channels):
         if values is not None and len(values) > 2 * SIGNATURE_SAMPLES:
             half = len(values) // 2
-            marks[index], *halves = (
-                signatures(x[None])[0] for x in (values, values[:half], values[half:])
-            )
-            # Single precision has rounded them, and differently after each block's mean.
-            known = np.append(earlier[:, index] / marks[index], halves[0] / halves[1])
-            if (np.abs(known - 1) < RESENT_TOLERANCE).any():
-                channels[index] = None
-    return replace(block, channels=tuple(channels)), np.vstack([earlier, marks])[
-        -REMEMBERED_BLOCKS:
-    ]
+            tops[:, index] = [_around_top(x) for x in (values, values[:half], values[half:])]
+    marks, first, second = signatures(tops.reshape(-1, SIGNATURE_SAMPLES)).reshape(3, -1)
+    # Single precision has rounded them, and differently after each block's mean.
+    ratios = np.vstack([earlier / marks, first / second])
+    resent = np.array((np.abs(ratios - 1) < RESENT_TOLERANCE).any(axis=0))
+    channels = tuple(None if again else x for x, again in zip(block.channels, resent, strict=True))
+    return replace(block, channels=channels), np.vstack([earlier, marks])[-REMEMBERED_BLOCKS:]
+
+
+def _around_top(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The samples that a signature is made from, so that all channels' can be made at once."""
+    first = min(
+        max(int(values.argmax()) - SIGNATURE_SAMPLES // 2, 0), len(values) - SIGNATURE_SAMPLES
+    )
+    return values[first : first + SIGNATURE_SAMPLES]
 
 
 def _spells(channels: Sequence[Samples], pause: int) -> tuple[list[int | None], list[int]]:
@@ -144,10 +150,11 @@ def _even(
     period = SECOND / rate_hz
     delay = float(times[0] - period * round(times[0] / period))
     even = np.zeros(round((times[-1] - delay) / period) + 2, dtype=np.float32)
-    breaks = _before_pauses(times, PAUSE_PERIODS * period) + 1
+    breaks = (_before_pauses(times, PAUSE_PERIODS * period) + 1).tolist()
     count = end = 0
-    for run, values in zip(np.split(times, breaks), np.split(samples, breaks), strict=True):
-        first, last = (round((time - delay) / period) for time in (run[0], run[-1]))
+    for low, high in pairwise([0, *breaks, len(times)]):
+        run, values = times[low:high], samples[low:high]
+        first, last = (round((int(time) - delay) / period) for time in (run[0], run[-1]))
         # Where the count is right, uneven times are the clock's jitter and not the sampling's.
         if abs(last - first + 1 - len(run)) > 1:
             values = np.interp(delay + period * np.arange(first, last + 1), run, values)

@@ -51,10 +51,9 @@ class _Octave:
 
 
 def find_candidates(
-    spectra: Sequence[Spectrum], low_hz: float, high_hz: float, synchronised: bool
+    spectra: Sequence[Spectrum], factors: Floats, low_hz: float, high_hz: float, synchronised: bool
 ) -> list[Mode]:
-    """Lowest first. All the spectra share their bins."""
-    factors = averaging.stretches(spectra, low_hz, high_hz)
+    """Lowest first. All the spectra share their bins, and are stretched by ``factors``."""
     edges = np.geomspace(low_hz, high_hz, int(np.ceil(np.log2(high_hz / low_hz))) + 1)
     found: list[Mode] = []
     for low, high in pairwise(edges):

@@ -17,6 +17,7 @@ from shm_ops.method.modes.candidates import USUAL_DAMPING, find_candidates
 from shm_ops.method.modes.model import ModalModel, Mode, ModeRows, Rejected, nearest
 from shm_ops.method.modes.peaks import RESOLVED_BINS, half_width
 from shm_ops.method.modes.search import MIN_CYCLES, NEAR, Peaks
+from shm_ops.method.modes.separation import separated
 from shm_ops.method.modes.spectrum import Spectrum, transform
 from shm_ops.method.modes.ssi import mac
 from shm_ops.method.modes.tracking import DECIBELS, Tracker, alike
@@ -57,20 +58,23 @@ def identify(blocks: Sequence[Block], pinned_hz: Sequence[float] = ()) -> ModalM
     if high < 2 * low:
         return ModalModel((), scales)
     synchronised = together and averaging.is_synchronised(spectra, low, high)
-    found = _with_pins(find_candidates(spectra, low, high, synchronised), pinned_hz, spectra)
+    factors = averaging.stretches(spectra, low, high)
+    search = factors, low, high, synchronised
+    found = _with_pins(find_candidates(spectra, *search), pinned_hz, spectra)
     model = ModalModel(tuple(found), scales, synchronised)
     # A tone hides a mode beside it, and lends its shape to others. So look again without it.
     reasons = _impostors(model, spectra, duration_s)
     if lines := [m.frequency_hz for m, why in zip(found, reasons, strict=True) if why == TONE]:
         quiet = [tones.without(spectrum, lines) for spectrum in spectra]
-        found = _with_pins(find_candidates(quiet, low, high, synchronised), pinned_hz, spectra)
+        found = _with_pins(find_candidates(quiet, *search), pinned_hz, spectra)
         rejected = tuple(Rejected(hz, TONE) for hz in lines)
         model = replace(model, modes=tuple(found), rejected=rejected)
     # Each trial measures the peaks' usual strength, by which the next one judges far peaks.
     repeated = [False] * len(found)
-    for _ in range(2):
+    for last in False, True:
         model = replace(model, modes=tuple(compress(model.modes, np.logical_not(repeated))))
         model = _without(model, _impostors(model, spectra, duration_s))
+        model = separated(model, spectra, factors) if last else model
         rows = Tracker(model).rows(range(len(spectra)), spectra)
         modes = tuple(_measured(mode, rows, index) for index, mode in enumerate(model.modes))
         model = replace(model, modes=modes)

@@ -10,6 +10,8 @@ from shm_ops.method.medians import nan_median
 from shm_ops.method.modes import sensors
 from shm_ops.method.modes.blocks import cut_blocks, without_resent
 from shm_ops.method.modes.identification import identify
+from shm_ops.method.modes.separation import separated
+from shm_ops.method.modes.spectrum import transform
 from shm_ops.method.modes.ssi import mac
 from shm_ops.method.modes.tracking import Tracker
 from shm_ops.simulate.bridge import Bridge, Damage
@@ -117,6 +119,24 @@ def test_clocks_apart_give_frequencies_and_no_shapes():
     found = identify(apart)
     assert model().synchronised and not found.synchronised
     assert np.abs(np.log(frequencies(found)[:, None] / TRUTH)).min(axis=0).max() < 0.02
+
+
+def test_twin_spans_are_two_modes_and_no_fault_of_the_clocks():
+    bridge = replace(Bridge.random(1265), thermal=0.0, rate_hz=25.0)
+    made = records(bridge, count=56)
+    found = identify(blocks(made, rates=[25.0] * 6))
+    assert found.synchronised
+    assert frequencies(found)[:3] == pytest.approx(bridge.natural_frequencies(START)[:3], rel=0.006)
+
+
+def test_the_shapes_of_close_modes_are_unmixed():
+    modes, turn = [*model().modes], np.array([[0.8, 0.6], [-0.6, 0.8]])
+    mixed = turn @ [mode.shape for mode in modes[1:3]]
+    modes[1:3] = [replace(modes[k + 1], shape=mixed[k], damping=0.02) for k in range(2)]
+    spectra = [transform(block, model().scales) for block in blocks(records())]
+    found = separated(replace(model(), modes=tuple(modes)), spectra, np.ones(len(spectra)))
+    shapes = np.array([mode.shape * found.scales for mode in found.modes])
+    assert np.diag(mac(shapes, BRIDGE.mode_shapes()[:6])).min() > 0.97
 
 
 def test_channels_may_have_different_rates():
