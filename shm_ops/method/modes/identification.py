@@ -63,8 +63,8 @@ def identify(blocks: Sequence[Block], pinned_hz: Sequence[float] = ()) -> ModalM
     found = _with_pins(find_candidates(spectra, *search), pinned_hz, spectra)
     model = ModalModel(tuple(found), scales, synchronised)
     # A tone hides a mode beside it, and lends its shape to others. So look again without it.
-    reasons = _impostors(model, spectra, duration_s)
-    if lines := [m.frequency_hz for m, why in zip(found, reasons, strict=True) if why == TONE]:
+    pairs = zip(found, _impostors(model, spectra, duration_s), strict=True)
+    if lines := [m.frequency_hz for m, why in pairs if why == TONE or tones.holds_line(m, spectra)]:
         quiet = [tones.without(spectrum, lines) for spectrum in spectra]
         found = _with_pins(find_candidates(quiet, *search), pinned_hz, spectra)
         rejected = tuple(Rejected(hz, TONE) for hz in lines)

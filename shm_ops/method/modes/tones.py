@@ -32,8 +32,7 @@ WANDER, LEAKAGE_BINS = 0.01, 12
 def is_tone(mode: Mode, spectra: Sequence[Spectrum]) -> bool:
     """Whether its power is steady, or in each block lies in a line much narrower than its peak."""
     centre = mode.frequency_hz / spectra[0].step_hz
-    narrow = centre >= LINE_CYCLES and mode.damping < USUAL_DAMPING / 2
-    if narrow and np.mean([_has_line(mode, own) for own in spectra]) > 0.5:
+    if mode.damping < USUAL_DAMPING / 2 and holds_line(mode, spectra):
         return True
     half = max(WANDER * centre, 2.5)
     bins = slice(max(round(centre - half), 0), round(centre + half) + 1)
@@ -54,6 +53,12 @@ def is_tone(mode: Mode, spectra: Sequence[Spectrum]) -> bool:
         kurtosis = min(kurtosis, np.median(np.mean(power**2, axis=1) / power.mean(axis=1) ** 2))
     undamped = centre >= TONE_CYCLES and mode.damping < MIN_DAMPING
     return bool(kurtosis < (NOISY_TONE_KURTOSIS if undamped else TONE_KURTOSIS))
+
+
+def holds_line(mode: Mode, spectra: Sequence[Spectrum]) -> bool:
+    """Whether most blocks have a line at its frequency. A mode may lie under that line."""
+    resolved = mode.frequency_hz / spectra[0].step_hz >= LINE_CYCLES
+    return resolved and bool(np.mean([_has_line(mode, own) for own in spectra]) > 0.5)
 
 
 def _has_line(mode: Mode, spectrum: Spectrum) -> bool:

@@ -91,11 +91,12 @@ def test_a_new_tone_beside_a_mode_does_not_draw_it(ratio):
     assert np.abs(nan_median(rows.frequencies_hz / usual - 1)).max() < 0.0015
 
 
-def test_a_mode_beside_a_tone_is_identified_and_the_tone_named_once():
-    found = identify(blocks(records(), with_tone(0.98 * TRUTH[3])))
+@pytest.mark.parametrize("ratio", [0.98, 1.01])
+def test_a_mode_beside_a_tone_is_identified_and_the_tone_named_once(ratio):
+    found = identify(blocks(records(), with_tone(ratio * TRUTH[3])))
     assert frequencies(found) == pytest.approx(TRUTH, rel=0.005)
     tones = [item.frequency_hz for item in found.rejected if "tone" in item.reason]
-    assert tones == pytest.approx([0.98 * TRUTH[3]], rel=0.005)
+    assert tones == pytest.approx([ratio * TRUTH[3]], rel=0.005)
 
 
 def test_noise_has_no_modes_unless_one_is_pinned():
