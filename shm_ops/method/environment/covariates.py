@@ -27,7 +27,7 @@ class Covariate:
     mean: float
     sd: float
     stuck_after: int
-    lagged_ranges: tuple[tuple[float, float], ...] = ()
+    lagged_ranges: tuple[tuple[float, float], ...]
     """Those of its lagged copies, which are narrower: a warm afternoon hardly warms the ground."""
 
     def within(self, lagged: Floats) -> Floats:
@@ -66,7 +66,7 @@ def learn(name: str, temperature: bool, times: Ints, raw: Floats) -> Covariate |
     runs = np.diff(times[_changes(raw, np.nan)])
     usual = int(4 * np.quantile(runs, 0.9)) if len(runs) > 10 else 0
     stuck_after = max(STUCK_AFTER, usual) if temperature else 2**62
-    draft = Covariate(name, temperature, bool(celsius), 0, 0, 0, 0, stuck_after)
+    draft = Covariate(name, temperature, bool(celsius), 0, 0, 0, 0, stuck_after, ())
     sound = raw[_sound(draft, start(draft, int(times[0])), times, raw)[0]]
     if len(sound) < len(raw) / 2 or not np.ptp(sound):
         return None

@@ -12,17 +12,20 @@ which is their maximum-likelihood estimate for noise of that varying power.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, linalg, ndimage
 
 from shm_ops.method.modes.peaks import CELLS, FLANK, RESOLVED_BINS, Band, power_of
 from shm_ops.method.modes.spectrum import Complexes
-from shm_ops.method.rows import Floats, Ints
+from shm_ops.method.rows import Bools, Floats, Ints
 
 ENVELOPE_CYCLES = 6
 """The signal is levelled over this many cycles: about the time that a vehicle takes to cross."""
 TONE_RATIO, LOBE = 20.0, 2
 """A tone's own bins reach two to each side. Noise is 20 times the larger of the means beyond them
 once in a million bins."""
+WANDERING, LEAST_RATIO = (16, 6), 5.0
+"""A machine's speed wanders, so lines are also looked for in cells of these fractions of the mode's
+half-width. Noise falls as the root of a cell's bins, until the ratio is twice a resonance's own."""
 SKIRT = 8
 """Under a Hann taper a tone is 64 dB down beyond this many bins. Levelling lifts it by up to 40."""
 STRONG = 0.05
@@ -30,7 +33,7 @@ STRONG = 0.05
 MOST_LINES = 24
 """With more such bins the load itself is periodic, as a shaker's may be."""
 ROUNDS = 3
-"""The envelope and the missing bins depend on each other. Further rounds change nothing."""
+"""The envelope and the missing bins depend on each other. Further rounds change little."""
 
 
 def level(coordinates: Complexes, band: Band) -> tuple[Complexes, Complexes]:
@@ -38,19 +41,14 @@ def level(coordinates: Complexes, band: Band) -> tuple[Complexes, Complexes]:
     levelled = _levelled(coordinates, band)
     if band.width * band.home_hz / band.step_hz < RESOLVED_BINS:
         return coordinates, levelled
-    if not 0 < len(lines := _lines(power_of(levelled), band)) <= MOST_LINES:
-        return coordinates, levelled
-    held = np.zeros(coordinates.shape[1], dtype=bool)
-    held[lines] = True
-    held = ndimage.maximum_filter1d(held, 2 * SKIRT + 1)
-    if held.mean() > 0.5:
+    if (held := _held(power_of(levelled), band)) is None:
         return coordinates, levelled
     # A Hann taper, applied here as three taps, keeps even a strong tone within a few bins.
     tapered = coordinates / 2
     tapered[:, 1:] -= coordinates[:, :-1] / 4
     tapered[:, :-1] -= coordinates[:, 1:] / 4
     bins, free = np.flatnonzero(held), np.flatnonzero(~held)
-    _fill(tapered, bins, band)
+    _fill(tapered, held, band)
     levelled = _levelled(tapered, band)
     # The fit leaves those bins too quiet, which would push a peak away from them.
     power = power_of(levelled)
@@ -60,20 +58,42 @@ def level(coordinates: Complexes, band: Band) -> tuple[Complexes, Complexes]:
 
 
 def lines_hz(coordinates: Complexes, band: Band) -> Floats:
-    """Where ``level`` would find tones."""
-    lines = _lines(power_of(_levelled(coordinates, band)), band)
+    """Where the steadiest tones are."""
+    lines = _lines(np.cumsum(power_of(_levelled(coordinates, band)), dtype=float), band)
     return (lines + band.first).astype(float) * band.step_hz
 
 
-def _fill(coordinates: Complexes, bins: Ints, band: Band) -> None:
-    coordinates[:, bins] = 0
+def _held(power: Floats, band: Band) -> Bools | None:
+    """The bins that tones take up, if any: the narrowest lines first. ``power`` loses them."""
+    held, width_bins = None, band.width * band.home_hz / band.step_hz
+    sums = np.cumsum(power, dtype=float)
+    for size in sorted({1, *(int(width_bins / share) for share in WANDERING)} - {0}):
+        coarse = Band(
+            round(band.first / size), band.step_hz * size, band.duration_s, band.home_hz, band.width
+        )
+        lines = _lines(sums[size - 1 :: size], coarse, size)
+        if len(lines) > MOST_LINES:
+            return None
+        for cell in lines.tolist():
+            held = np.zeros(len(power), dtype=bool) if held is None else held
+            reach = SKIRT + LOBE * size * (size > 1)
+            bins = slice(max(cell * size - reach, 0), (cell + 1) * size + reach)
+            held[bins], power[bins] = True, np.minimum(power[bins], np.median(power[bins]))
+        sums = np.cumsum(power, dtype=float) if len(lines) else sums
+    return None if held is None or held.mean() > 0.5 else held
+
+
+def _fill(coordinates: Complexes, held: Bools, band: Band) -> None:
+    """For each run of bins in turn, the normal equations are Toeplitz in the weights' transform."""
+    coordinates[:, held] = 0
     size = fft.next_fast_len(coordinates.shape[1])
-    for _ in range(ROUNDS):
+    runs = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).tolist()
+    for low, high in runs * ROUNDS:
         signals = fft.ifft(coordinates, size)
         weights = 1 / _envelope(signals, band)
-        normal = fft.fft(weights.astype(float))[np.subtract.outer(bins, bins)] / size
-        pulls = fft.fft(signals * weights)[:, bins]
-        coordinates[:, bins] -= np.linalg.solve(normal, pulls.T).T
+        column = fft.fft(weights.astype(float))[: high - low] / size
+        pulls = fft.fft(signals * weights)[:, low:high]
+        coordinates[:, low:high] -= linalg.solve_toeplitz(column, pulls.T, check_finite=False).T
 
 
 def _levelled(coordinates: Complexes, band: Band) -> Complexes:
@@ -91,24 +111,22 @@ def _envelope(signals: Complexes, band: Band) -> Floats:
     return envelope + (1e-4 * envelope.sum() / size + 1e-30)
 
 
-def _lines(power: Floats, band: Band) -> Ints:
-    """The bins that stand far above those a little to each side, as a resonance's top does not.
+def _lines(sums: Floats, band: Band, size: int = 1) -> Ints:
+    """The cells that stand far above those a little to each side, as a resonance's top does not.
 
-    A line matters if it would double the power in a cell of the mode's peak or flanks, or if it is
-    strong enough anywhere to pass for that peak.
+    ``sums`` is the cumulative power over cells of ``size`` bins. A line matters if it would double
+    a third of a half-width of the mode's peak or flanks, or could pass for that peak anywhere.
     """
-    reach = SKIRT + LOBE
-    if len(power) <= 2 * reach + 1:
+    reach, home = SKIRT + LOBE, band.home_hz / band.step_hz
+    if len(sums) <= 2 * reach + 1:
         return np.empty(0, np.int64)
-    sums, home = np.cumsum(power, dtype=float), band.home_hz / band.step_hz
-    sides = sums[SKIRT:] - sums[:-SKIRT]
+    power, sides = sums[reach + 1 : -reach] - sums[reach : -reach - 1], sums[SKIRT:] - sums[:-SKIRT]
     beside = np.maximum(sides[: -reach - LOBE - 1], sides[reach + LOBE + 1 :])
-    least = max(TONE_RATIO, band.width * home / CELLS) / SKIRT
-    lines = np.flatnonzero(power[reach + 1 : -reach] > least * beside) + reach + 1
-    if not len(lines):
+    least = max(TONE_RATIO / size**0.5, LEAST_RATIO, band.width * home / CELLS)
+    if not len(lines := np.flatnonzero(power > least / SKIRT * beside)):
         return lines
-    near = np.abs(lines + band.first - home) < FLANK[1] * band.width * home
-    return lines[near | (power[lines] > STRONG * sums[-1])]
+    near = np.abs(lines + reach + 1 + band.first - home) < FLANK[1] * band.width * home
+    return lines[near | (power[lines] > STRONG * sums[-1])] + reach + 1
 
 
 @lru_cache(maxsize=64)

@@ -72,23 +72,27 @@ def test_a_generator_through_the_baseline_is_rejected(seed):
     assert any("tone" in rejected.reason for rejected in found.rejected)
 
 
-def with_tone(hz):
+def with_tone(hz, wander=0.0):
     """Six times as strong as the traffic, with the fourth mode's shape."""
     shape = BRIDGE.mode_shapes()[3] / np.abs(BRIDGE.mode_shapes()[3]).max()
 
     def edit(channels):
-        wave = np.sin(2 * np.pi * hz * (channels[0][0] - START) / SECOND)
+        seconds = (channels[0][0] - START) / SECOND
+        wave = np.sin(
+            2 * np.pi * hz * seconds + 40 * wander * hz * np.sin(2 * np.pi * seconds / 40)
+        )
         size = 6 * max(np.median(np.abs(values)) for _, values in channels)
         return [(t, x + size * own * wave) for (t, x), own in zip(channels, shape, strict=True)]
 
     return edit
 
 
+@pytest.mark.parametrize("wander", [0, 0.002])
 @pytest.mark.parametrize("ratio", [0.96, 0.98, 1.02])
-def test_a_new_tone_beside_a_mode_does_not_draw_it(ratio):
+def test_a_new_tone_beside_a_mode_does_not_draw_it(ratio, wander):
     usual = tracked(later()).frequencies_hz
-    rows = tracked(later(), with_tone(ratio * TRUTH[3]))
-    assert np.abs(nan_median(rows.frequencies_hz / usual - 1)).max() < 0.0015
+    rows = tracked(later(), with_tone(ratio * TRUTH[3], wander))
+    assert np.abs(nan_median(rows.frequencies_hz / usual - 1)).max() < 0.0015 + wander
 
 
 @pytest.mark.parametrize("ratio", [0.98, 1.01])
