@@ -44,8 +44,9 @@ class Budget:
         """The quantile that health exceeds at the budget's rate.
 
         A deviation that must last T days has 365 / T chances a year, and none more than one a day.
+        With no thermometer an unseen season's variance is a guess, and every day counts as one.
         """
-        chances = DAYS * np.clip(test.pace, 1 / LONGEST_CHANCE, 1)
+        chances = DAYS * np.where(test.unmeasured, 1, np.clip(test.pace, 1 / LONGEST_CHANCE, 1))
         return -special.ndtri(np.minimum(self.per_year / chances, 0.1))
 
     @property

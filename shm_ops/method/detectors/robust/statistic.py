@@ -4,7 +4,7 @@ A test gives each slot a significance z, as a Gaussian quantile, and a pace: how
 deviation of that size would complete the evidence for an alarm.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
@@ -66,6 +66,8 @@ class Test:
     """In percent, less one standard deviation."""
     hidden: Bools
     """Whether the conditions could hide a change, so that finding none says little."""
+    unmeasured: Bools
+    """Whether no thermometer has a reading."""
 
 
 @dataclass(frozen=True)
@@ -128,12 +130,14 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
         return [shift(window) for window in spans]
     even = even_sd(times - model.periods[0])
     lost, never = spans[MIDDLE].lost > 0.5, np.zeros(len(times), dtype=bool)
-    gross = np.full(len(times), 3 * GROSS)
+    gross, alike = np.full(len(times), 3 * GROSS), fall(model, spans[LONG], 0 * even)
     return [
         *(fall(model, window, even) for window in spans),
-        _capped(fall(model, spans[LONG], 0 * even), EVEN_FALL, EVEN_FALL_DAYS),
+        replace(alike, kind=EVEN_FALL, pace=np.minimum(alike.pace, 1 / EVEN_FALL_DAYS)),
         *_rises(model, spans[LONG], even),
-        Test(LOST, MIDDLE, np.where(lost, np.inf, 0), _pace(gross, gross), gross * lost, never),
+        Test(
+            LOST, MIDDLE, np.where(lost, np.inf, 0), _pace(gross, gross), gross * lost, never, never
+        ),
     ]
 
 
@@ -164,7 +168,9 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    return Test(FALL, window.index, z, _pace(largest, second), largest, stiffer > STIFFER)
+    return Test(
+        FALL, window.index, z, _pace(largest, second), largest, stiffer > STIFFER, window.unmeasured
+    )
 
 
 def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
@@ -179,11 +185,8 @@ def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
         covariance = RISE_ROOM**2 * (covariance + _one_cause(even[:, None] / RISE_ROOM * ones, 0))
         z = _significance(_precision(covariance, residuals), -residuals)
         size = np.nan_to_num(residuals).max(axis=1)
-        found.append(
-            _capped(
-                Test(RISE, LONG, z, size / PERCENT_DAYS / RISE_ROOM, size, window.frost), RISE, days
-            )
-        )
+        pace = np.minimum(size / PERCENT_DAYS / RISE_ROOM, 1 / days)
+        found.append(Test(RISE, LONG, z, pace, size, window.frost, window.unmeasured))
     return found
 
 
@@ -198,15 +201,11 @@ def shift(window: Window) -> Test:
     # shift does not. So a shift is gross only in units of the present scatter.
     swelling = np.exp(SPREAD_UNIT * np.maximum(residuals[:, -1], 0))
     gross = np.linalg.norm(residuals[:, :-1], axis=1) / swelling
-    return Test(SHIFT, window.index, z, _pace(size, gross), size, window.frost)
+    return Test(SHIFT, window.index, z, _pace(size, gross), size, window.frost, window.unmeasured)
 
 
 def _pace(largest: Floats, second: Floats) -> Floats:
     return np.minimum(largest, LONE_LIMIT + 3 * second) * (1 + (second / GROSS) ** 4) / PERCENT_DAYS
-
-
-def _capped(test: Test, kind: str, days: float) -> Test:
-    return Test(kind, test.window, test.z, np.minimum(test.pace, 1 / days), test.size, test.hidden)
 
 
 def _less_cold(model: Model, window: Window, upper: bool) -> tuple[Floats, Floats, Floats]:
