@@ -146,7 +146,12 @@ class Tracker:
         strength = np.minimum(found.prominences / CLEAR, 1)
         merit = np.where(allowed, FOUND * strength - UNLIKE * (1 - likeness), -np.inf)
         scale = (NEAR + widths)[:, None]
-        offsets = np.abs(moves - _common_move(moves, merit, scale))
+        common = _common_move(moves, merit, scale)
+        offsets = np.abs(moves - common)
+        # The load's peaks stay where they were, and the structure's weak ones move with the rest.
+        moved = replace(self._background, hz=self._background.hz * np.exp(common))
+        known = alike(found, self._background).any(axis=1)
+        known |= bool(common) and alike(found, moved).any(axis=1)
         near = allowed & (offsets < scale)
         left = np.sum(self._dependable & ~(near & (likeness > SAME_MAC)).any(axis=1))
         gross = left >= MANY * self._dependable.sum()
@@ -161,7 +166,7 @@ class Tracker:
             & ((offsets < 3 * scale) | (found.prominences > CLEAR))
             & (likeness > np.maximum(needed, SAME_MAC))
             & (likeness > np.where(near, likeness, 0).max(axis=0) - 0.05)
-            & ~alike(found, self._background).any(axis=1)
+            & ~known
         )
         # The term in the offset's square keeps modes of one shape in their order.
         gain = merit - MOVED * offsets**2 / (offsets**2 + (scale / 2) ** 2) - offsets**2

@@ -46,6 +46,12 @@ def test_telegraph_road_is_quiet_on_one_day_of_baseline():
     assert onset < raw.watch(stretched(samples, onset, 5, 12_000)).alarm < onset + DAY
 
 
+def test_snow_on_telegraph_road_moves_no_mode_onto_a_weak_neighbour():
+    samples = recordings.channels("telegraph_road/acceleration.parquet")
+    snowy = stretched(samples, samples[0][0][45 * 12_000], 1.8, 12_000)
+    assert Raw(samples, 200, 80 * HOUR).watch(snowy).peak() < 0
+
+
 def test_z24_under_shakers_is_quiet_and_its_tones_are_rejected():
     raw = Raw(recordings.channels("z24_raw/reference.parquet"), 100, 4 * 660 * SECOND)
     assert raw.as_recorded.alarm == np.inf
