@@ -20,7 +20,8 @@ def test_csv_with_a_rate_and_parquet_with_times_agree(shm, table):
     dated = shm("analyze", "dated.parquet", *SHORT, "--json").json()
     undated = shm("analyze", "undated.csv", "--rate", 20, *SHORT, "--json").json()
     assert dated["status"] == undated["status"] == "alarm"
-    assert 1800 < dated["alarm_s"] == undated["alarm_s"] < 2000
+    # One mode alone must last about half of a day, which here is 400 s.
+    assert 1800 < dated["alarm_s"] == undated["alarm_s"] < 1800 + 0.6 * 400
     assert dated["alarm_s"] % 5 == 0
     damaged, sound = dated["sensors"]
     assert (damaged["id"], damaged["status"], sound["alarm_s"]) == ("[red]A1", "alarm", None)
