@@ -73,8 +73,10 @@ def learn(name: str, temperature: bool, times: Ints, raw: Floats) -> Covariate |
     low, high = np.quantile(sound, [0.005, 0.995]).tolist()
     mean, sd = float(sound.mean()), float(sound.std())
     learned = replace(draft, low=low, high=high, mean=mean, sd=sd)
+    if not temperature:
+        return learned
     copies = read(learned, start(learned, int(times[0])), times, raw)[1].lagged[:, 1:]
-    ranges = np.quantile(copies, [0.005, 0.995], axis=0).T.tolist() if temperature else []
+    ranges = np.quantile(copies, [0.005, 0.995], axis=0).T.tolist()
     return replace(learned, lagged_ranges=tuple(map(tuple, ranges)))
 
 

@@ -149,9 +149,10 @@ class Tracker:
         common = _common_move(moves, merit, scale)
         offsets = np.abs(moves - common)
         # The load's peaks stay where they were, and the structure's weak ones move with the rest.
-        moved = replace(self._background, hz=self._background.hz * np.exp(common))
         known = alike(found, self._background).any(axis=1)
-        known |= bool(common) and alike(found, moved).any(axis=1)
+        if common:
+            moved = replace(self._background, hz=self._background.hz * np.exp(common))
+            known |= alike(found, moved).any(axis=1)
         near = allowed & (offsets < scale)
         left = np.sum(self._dependable & ~(near & (likeness > SAME_MAC)).any(axis=1))
         gross = left >= MANY * self._dependable.sum()
