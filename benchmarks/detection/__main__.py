@@ -21,6 +21,7 @@ _CASES = {
     "mast": ("recordings", "mast"),
     "asce": ("asce", "run"),
     "faults": ("faults", "run"),
+    "swaps": ("swaps", "run"),
     "rivals": ("rivals", "run"),
 }
 

@@ -57,8 +57,6 @@ class Episode:
     kind: str
     percent: tuple[float, ...]
     """Each frequency's change when the evidence was highest; empty for other features."""
-    shift: tuple[float, ...] = ()
-    """The same for those, in their own units."""
 
 
 @dataclass(frozen=True)

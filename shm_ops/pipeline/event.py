@@ -1,10 +1,13 @@
 """A verdict straight after an earthquake or impact: the same judgement, on the data since then."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from shm_ops.config import Period, Sensor
 from shm_ops.errors import InputError, ShmOpsError
 from shm_ops.method.monitor import start_sensor
+from shm_ops.method.rows import FeatureRows
 from shm_ops.pipeline.acting import new_entry, refresh
 from shm_ops.pipeline.state.checkpoints import Scoring
 from shm_ops.pipeline.state.context import Context
@@ -13,7 +16,8 @@ from shm_ops.pipeline.state.log import append_entry
 from shm_ops.pipeline.state.plan import POST_EVENT, feature_signature
 from shm_ops.pipeline.steps.facts import gather
 from shm_ops.pipeline.steps.provisional import scored
-from shm_ops.pipeline.steps.streams import open_stream
+from shm_ops.pipeline.steps.streams import open_stream, read_rows
+from shm_ops.pipeline.steps.swaps import with_exchanges
 from shm_ops.pipeline.verdict.decide import decide
 from shm_ops.pipeline.verdict.facts import SourceFacts
 from shm_ops.pipeline.verdict.sources import shortfall
@@ -86,7 +90,7 @@ def _judge(context: Context, event_time: int, period: Period) -> PostEventVerdic
     needs = [shortfall(own, period.start) for own in deciding]
     if None in needs:
         raise InputError("this detector states no detection delay: use the robust detector")
-    result, raised = decide(facts)
+    result, raised = decide(with_exchanges(facts, partial(_raw_rows, context)))
     for alarm in raised:
         context.save_alarm(
             replace(
@@ -120,6 +124,12 @@ def _judge(context: Context, event_time: int, period: Period) -> PostEventVerdic
             if r.status in (Status.NO_DATA, Status.SENSOR_FAULT)
         ),
     )
+
+
+def _raw_rows(context: Context, own: SourceFacts, period: Period) -> Iterator[FeatureRows]:
+    assert own.extraction is not None
+    stream = open_stream(own.source, own.extraction, period.start)
+    return read_rows(context, stream, period.start, period.end)
 
 
 def _since(context: Context, own: SourceFacts, period: Period) -> SourceFacts:

@@ -129,6 +129,15 @@ def test_cables_swapped_and_put_right_raise_no_alarm_where_no_modes_are_tracked(
     assert damaged.alarm_time > at(3000)
 
 
+def test_three_cables_moved_in_a_ring_are_a_sensor_fault(make_site):
+    data = deck_data()
+    data["structures"][0]["groups"] = []
+    site = record(make_site(data), 0, 1400)
+    moved = record(site, 1400, 2200, edit=lambda values: values[[1, 2, 0]]).run(2200)
+    assert moved.status is Status.SENSOR_FAULT
+    assert [sensor.swapped_with for sensor in moved.sensors] == ["b", "c", "a"]
+
+
 @pytest.fixture
 def swapped_back(make_site):
     """No modes are tracked, and no check ran while two cables were swapped."""
@@ -149,6 +158,13 @@ def test_a_swap_undone_between_two_checks_raises_no_alarm(swapped_back, check):
     assert "a, b" in later.episodes[-1].text.replace(" and", ",")
     context = Context.open(swapped_back.workspace, swapped_back.id)
     assert context.pooling().alarm is None
+
+
+def test_a_swap_is_no_alarm_after_an_event_either(swapped_back):
+    found = pipeline.post_event(
+        swapped_back.workspace, swapped_back.id, at(1400), until=at(2200), who="me", why="a test"
+    )
+    assert found.status is Status.SENSOR_FAULT
 
 
 @pytest.mark.parametrize("start", [2200, 3000])

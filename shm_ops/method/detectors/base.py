@@ -83,8 +83,6 @@ class Change:
     missing_since: tuple[int | None, ...] = ()
     """For each frequency that is usually there and has long been absent, when it was last seen."""
     covariate_faults: dict[str, str] = field(default_factory=dict)
-    shift: tuple[float, ...] = ()
-    """As ``percent``, for features that are no frequencies, in their own units."""
     three_nights_percent: tuple[float | None, ...] = ()
     seven_nights_percent: tuple[float | None, ...] = ()
     """As in ``Sensitivity``, for the present season and weather."""

@@ -1,18 +1,25 @@
 """The assess step: gather the facts, have them judged, latch any alarm, and publish."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
+from shm_ops.config import Period
 from shm_ops.errors import StateError
+from shm_ops.method.rows import FeatureRows
 from shm_ops.pipeline.state.checkpoints import Upgrade
 from shm_ops.pipeline.state.context import Context
+from shm_ops.pipeline.state.feature_series import read_features
 from shm_ops.pipeline.state.lineage import note_publication, require_current_state
 from shm_ops.pipeline.steps.facts import gather
 from shm_ops.pipeline.steps.pool import pool
 from shm_ops.pipeline.steps.provisional import despite_failures
 from shm_ops.pipeline.steps.publish import publish
 from shm_ops.pipeline.steps.sources import score_sources
+from shm_ops.pipeline.steps.swaps import with_exchanges
 from shm_ops.pipeline.verdict.assessment import Assessment
 from shm_ops.pipeline.verdict.decide import decide, restate, with_alarms
+from shm_ops.pipeline.verdict.facts import SourceFacts
 from shm_ops.pipeline.verdict.swaps import with_swaps
 from shm_ops.pipeline.workspace import Workspace
 from shm_ops.times import DAY, EARLIEST, format_time
@@ -47,7 +54,7 @@ def checked_horizon(context: Context, until: int | None) -> int:
 
 
 def conclude(context: Context, horizon: int, checked_time: int | None) -> Assessment:
-    facts = gather(context, horizon)
+    facts = with_exchanges(gather(context, horizon), partial(_stored_rows, context))
     assessment, raised = decide(despite_failures(context, facts))
     for alarm in raised:
         context.save_alarm(alarm)
@@ -62,6 +69,12 @@ def conclude(context: Context, horizon: int, checked_time: int | None) -> Assess
     _announce(context, assessment, facts.previous, now)
     pool(context, with_swaps(facts))
     return assessment
+
+
+def _stored_rows(context: Context, own: SourceFacts, period: Period) -> Iterator[FeatureRows]:
+    assert own.extraction is not None
+    batches = read_features(context, own.source, own.extraction, period.start, period.end)
+    return (rows for rows, _ in batches)
 
 
 def conclude_retired(context: Context, last: Assessment) -> Assessment:

@@ -13,6 +13,16 @@ from shm_ops.times import EARLIEST, LATEST, SECOND
 
 
 @dataclass(frozen=True)
+class Exchange:
+    """A sensor's features fitted another's baseline, and so on round to its own."""
+
+    partner: str
+    until: int
+    undone: bool
+    """Whether they no longer do."""
+
+
+@dataclass(frozen=True)
 class SourceFacts:
     source: Source
     plan: SourcePlan
@@ -21,6 +31,7 @@ class SourceFacts:
     learned: Learned[Any] | None = None
     failure: str = ""
     """Why it has not been scored up to the horizon."""
+    exchange: Exchange | None = None
     swapped_with: str = ""
     void_until: int | None = None
     """Whose cable it seems to have, and until when its crossings are put down to such a swap."""

@@ -44,9 +44,8 @@ def follow(
         if peaks[slot] > highest:
             start = episode.start if episode else int(course.onsets[leaders[slot], slot])
             moved = course.windows[test.window].residuals[slot]
-            sizes = _percent(model, moved), _shift(model, moved)
             highest = float(peaks[slot])
-            episode = Episode(start, max(time, start), test.kind, *sizes)
+            episode = Episode(start, max(time, start), test.kind, _percent(model, moved))
         elif episode and significant[leaders[slot]][slot]:
             episode = replace(episode, end=max(time, episode.end))
         if not peaks[slot]:
@@ -77,7 +76,6 @@ def follow(
         lasting_size=float(max(lasting, default=0)),
         onset=episode.start if episode else None,
         percent=_percent(model, now),
-        shift=_shift(model, now),
         three_nights_percent=three,
         seven_nights_percent=seven,
         episode=episode,
@@ -99,14 +97,6 @@ def circumstances(model: Model, state: State, time: int, predicted_hz: Floats) -
         covariate_faults={own.name: memory.fault for own, memory in covariates if memory.fault},
     )
     return replace(state, change=change)
-
-
-def _shift(model: Model, whitened: Floats) -> tuple[float, ...]:
-    if model.frequencies:
-        return ()
-    shift = np.zeros(model.width)
-    shift[model.columns] = np.linalg.solve(model.scaling.whitening.T, np.nan_to_num(whitened[:-1]))
-    return tuple(shift.tolist())
 
 
 def _percent(model: Model, residuals: Floats) -> tuple[float, ...]:
