@@ -95,7 +95,7 @@ def _background(model: ModalModel, spectra: Sequence[Spectrum]) -> tuple[Mode, .
         ]
         parts.append(found[np.delete(np.arange(len(found.hz)), at_home)])
     hz, shapes = np.concatenate([p.hz for p in parts]), np.concatenate([p.shapes for p in parts])
-    loose = Peaks(hz, 0 * hz, 0 * hz, shapes)
+    loose = Peaks.at(hz, shapes)
     same, lines = alike(loose, loose), []
     while (votes := same.sum(axis=0)).max(initial=0) >= max(len(spectra) / 10, 2):
         best = int(votes.argmax())

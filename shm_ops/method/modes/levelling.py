@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from shm_ops.method.modes.peaks import CELLS, FLANK, RESOLVED_BINS, Band, power_of
-from shm_ops.method.modes.spectrum import Complexes
+from shm_ops.method.modes.spectrum import TAPER_SHARE, Complexes
 from shm_ops.method.rows import Bools, Floats, Ints
 
 ENVELOPE_CYCLES = 6
@@ -32,6 +32,15 @@ STRONG = 0.05
 """Of all the power in the band."""
 MOST_LINES = 24
 """With more such bins the load itself is periodic, as a shaker's may be."""
+TONE_FLOOR = 0.4
+"""A tone under bursts of traffic never fades below this share of its median power. A mode's power
+is below 0.15 of its median a tenth of the time."""
+LINE_SHARE = 0.6
+"""Three bins hold under half of a peak whose half-width is four, and all of a tone."""
+VISITS = 0.25
+"""A tone that spends this share of its time within a peak puts as much power there as the mode."""
+DRAWN = 0.06
+"""A tone can pass for a mode 4% away, whose peak reaches 2% further."""
 ROUNDS = 3
 """The envelope and the missing bins depend on each other. Further rounds change little."""
 
@@ -55,6 +64,35 @@ def level(coordinates: Complexes, band: Band) -> tuple[Complexes, Complexes]:
     usual = np.interp(bins, free, ndimage.uniform_filter1d(power[free], SKIRT))
     levelled[:, bins] *= np.sqrt(usual / (power[bins] + 1e-30))
     return tapered, levelled
+
+
+def is_drowned(bins: Complexes, half: float) -> bool:
+    """Whether a wandering tone rules these bins, and visits the peak in their middle.
+
+    Divided by its own size, such a signal is the tone alone. A steady one is then a line, which
+    can be cut out. ``half`` is the peak's half-width in bins.
+    """
+    signal = fft.ifft(bins, fft.next_fast_len(2 * len(bins)))
+    sizes, ends = np.abs(signal) + 1e-30, int(len(signal) * TAPER_SHARE / 2)
+    ordered = np.sort(sizes[ends : len(sizes) - ends])
+    if ordered[len(ordered) // 10] < TONE_FLOOR**0.5 * ordered[len(ordered) // 2]:
+        return False
+    shares = np.abs(fft.fft(signal / sizes)[: len(bins)] / len(sizes)) ** 2
+    near = np.abs(np.arange(len(bins)) - len(bins) / 2) < half
+    return bool(np.convolve(shares, np.ones(3)).max() < LINE_SHARE and shares[near].sum() > VISITS)
+
+
+def loud_offset(powers: Floats, hz: float, band: Band) -> float:
+    """In percent: how much higher the power near a peak is centred before levelling than after.
+
+    Traffic drives a mode and not a machine. So where a tone too wide to be cut out has drawn the
+    levelled peak, the unlevelled power stays with the mode, and this is about the way back.
+    """
+    centre = hz / band.step_hz
+    low, high = (round(centre * (1 + side * DRAWN)) - band.first for side in (-1, 1))
+    near = powers[:, max(low, 0) : high + 1]
+    loud, even = (near @ np.arange(near.shape[1]) / (near.sum(axis=1) + 1e-30)).tolist()
+    return 100 * (loud - even) / centre
 
 
 def lines_hz(coordinates: Complexes, band: Band) -> Floats:

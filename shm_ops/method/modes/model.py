@@ -73,13 +73,18 @@ class ModalModel:
 
 @dataclass(frozen=True)
 class ModeRows:
-    """One row for each block. A mode that was not found is NaN throughout."""
+    """One row for each block. A mode that was not found is NaN."""
 
     times: Ints
     frequencies_hz: Floats
     """Shape (blocks, modes)."""
     quality_db: Floats
     """How far each peak stands above its background."""
+    loud_offsets: Floats
+    """In percent: how much higher each peak lies under heavy traffic, as when a tone has drawn it.
+
+    A mode that is missing because a tone has drowned it has the largest value, ``DRAWN``.
+    """
     shapes: Floats
     """Shape (blocks, modes, channels), in the units and phases of the model's shapes."""
     strays: Floats
@@ -100,7 +105,7 @@ class ModeRows:
 
     def as_features(self) -> FeatureRows:
         metrics = column_names(self.frequencies_hz.shape[1])[1]
-        columns = *self.quality_db.T, self.strays, self.levels
+        columns = *self.quality_db.T, *self.loud_offsets.T, self.strays, self.levels
         return FeatureRows(
             self.times, self.frequencies_hz, dict(zip(metrics, columns, strict=True))
         )
@@ -109,7 +114,8 @@ class ModeRows:
 def column_names(modes: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the features, and of the measures beside them."""
     numbers = range(1, modes + 1)
-    return tuple(f"f{n}_hz" for n in numbers), (*(f"f{n}_db" for n in numbers), "strays", "level")
+    own = (f"f{n}_{measure}" for measure in ("db", "loud") for n in numbers)
+    return tuple(f"f{n}_hz" for n in numbers), (*own, "strays", "level")
 
 
 def nearest(modes_hz: Sequence[float], frequency_hz: float) -> int | None:

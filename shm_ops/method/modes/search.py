@@ -1,12 +1,13 @@
 """All the resonances that one block shows through the modes' filters, each once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from shm_ops.method.modes import filters, levelling, peaks
+from shm_ops.method.modes.levelling import DRAWN
 from shm_ops.method.modes.peaks import Band
 from shm_ops.method.modes.spectrum import Complexes, Spectrum
 from shm_ops.method.modes.ssi import mac
@@ -32,12 +33,19 @@ class Peaks:
     prominences: Floats
     widths: Floats
     """Those of the modes that were being looked for."""
+    loud_offsets: Floats
+    """NaN for a peak that a wandering tone has made."""
     shapes: Complexes
 
+    @classmethod
+    def at(cls, hz: Floats, shapes: Complexes) -> Self:
+        return cls(hz, 0 * hz, 0 * hz, 0 * hz, shapes)
+
     def __getitem__(self, index: Bools | Ints) -> Self:
-        return type(self)(
-            self.hz[index], self.prominences[index], self.widths[index], self.shapes[index]
-        )
+        return type(self)(*(column[index] for column in vars(self).values()))
+
+
+Peak = tuple[float, float, float, float, Complexes]
 
 
 def search(
@@ -47,7 +55,7 @@ def search(
     widths: Floats,
     synchronised: bool,
 ) -> Peaks:
-    found: list[tuple[float, float, float, Complexes]] = []
+    found: list[Peak] = []
     step = spectrum.step_hz
     for own in bank:
         low, high = hz[own.modes[[0, -1]]].tolist()
@@ -66,35 +74,50 @@ def search(
             loudest = np.eye(len(values), dtype=np.complex64)[[peaks.power_of(home.T).argmax()]]
             shown += _peaks(values, loudest, False, band, synchronised)
         found += shown
-    columns = [np.array([peak[index] for peak in found]) for index in range(3)]
-    shapes = np.array([peak[3] for peak in found], dtype=complex).reshape(-1, len(spectrum.values))
-    return _distinct(Peaks(columns[0], columns[1], columns[2], shapes))
+    columns = np.array([peak[:-1] for peak in found]).reshape(-1, 4).T.copy()
+    shapes = np.array([peak[-1] for peak in found], dtype=complex).reshape(-1, len(spectrum.values))
+    return _distinct(_with_tones(Peaks(columns[0], columns[1], columns[2], columns[3], shapes)))
 
 
 def _peaks(
     values: Complexes, weights: Complexes, close: bool, band: Band, synchronised: bool
-) -> Iterator[tuple[float, float, float, Complexes]]:
-    """Frequency, prominence, width and shape of each peak that one filter shows."""
-    raw, level = levelling.level(weights @ values, band)
-    views = [(raw, level)]
+) -> Iterator[Peak]:
+    """Each peak that one filter shows."""
+    whole = weights @ values
+    raw, level = levelling.level(whole, band)
+    views = [(whole, raw, level)]
     if close:
         apart = filters.unmixing(level, band)
-        views = [*zip((apart @ raw)[:, None], (apart @ level)[:, None], strict=True)]
-    for raw, level in views:
-        found, prominences = peaks.find_peaks(peaks.power_of(level), band)
+        views = [*zip(*((apart @ own)[:, None] for own in views[0]), strict=True)]
+    for whole, raw, level in views:
+        powers = np.array([peaks.power_of(raw), peaks.power_of(level)])
+        found, prominences = peaks.find_peaks(powers[1], band)
         kept = np.abs(found / band.home_hz - 1) < NEAR + filters.CLOSE_WIDTHS * band.width
         kept[np.argsort(-prominences)[:FAR_PEAKS]] = True
         for hz, prominence in zip(found[kept].tolist(), prominences[kept].tolist(), strict=True):
             centre, half = hz / band.step_hz - band.first, band.width * hz / band.step_hz
-            around = slice(max(int(centre - 2 * half), 0), int(centre + 2 * half) + 2)
             resolved = half > RANDOM_BINS and prominence > peaks.CLEAR
-            if resolved and peaks.kurtosis(raw[0, around]) < STEADY_KURTOSIS:
+            if resolved and peaks.kurtosis(raw[0, _within(centre, 2 * half)]) < STEADY_KURTOSIS:
                 continue
-            bins = slice(max(int(centre - half), 0), int(centre + half) + 2)
-            if synchronised:
-                yield hz, prominence, band.width, values[:, bins] @ raw[0, bins].conj()
-            else:
-                yield hz, prominence, band.width, np.linalg.norm(values[:, bins], axis=1)
+            bins, wide = _within(centre, half), _within(centre, DRAWN * hz / band.step_hz)
+            drowned = resolved and levelling.is_drowned(whole[0, wide], half)
+            offset = np.nan if drowned else levelling.loud_offset(powers, hz, band)
+            near = values[:, bins]
+            shape = near @ raw[0, bins].conj() if synchronised else np.linalg.norm(near, axis=1)
+            yield hz, prominence, band.width, offset, shape
+
+
+def _within(centre: float, reach: float) -> slice:
+    return slice(max(int(centre - reach), 0), int(centre + reach) + 2)
+
+
+def _with_tones(found: Peaks) -> Peaks:
+    """A wandering tone makes several peaks, and shows through other filters less plainly."""
+    if not (drowned := np.isnan(found.loud_offsets)).any():
+        return found
+    same = np.abs(np.log(found.hz[:, None] / found.hz[drowned])) < DRAWN / 2
+    same &= mac(found.shapes, found.shapes[drowned]) > filters.ALIKE_MAC
+    return replace(found, loud_offsets=np.where(same.any(axis=1), np.nan, found.loud_offsets))
 
 
 def _distinct(found: Peaks) -> Peaks:

@@ -8,6 +8,7 @@ from scipy import fft
 
 from shm_ops.method.modes import levelling
 from shm_ops.method.modes.candidates import USUAL_DAMPING
+from shm_ops.method.modes.levelling import LINE_SHARE, TONE_FLOOR
 from shm_ops.method.modes.model import Mode
 from shm_ops.method.modes.peaks import RESOLVED_BINS, Band
 from shm_ops.method.modes.spectrum import Spectrum
@@ -18,11 +19,8 @@ TONE_KURTOSIS, TONE_CYCLES = 1.15, 150
 """E|q|^4 / (E|q|^2)^2 is 1 for a tone and 2 or more for a mode, given this many cycles."""
 NOISY_TONE_KURTOSIS = 1.5
 """A tone 4 dB above the noise reaches this. It counts where the peak shows no damping either."""
-TONE_FLOOR, TONE_ENVELOPES = 0.4, 50
-"""A tone under bursts of traffic has a high kurtosis, but never fades. A mode's power is below 0.15
-of its median a tenth of the time, and 50 independent values seldom put that above 0.4."""
-LINE_SHARE = 0.6
-"""Three bins hold under half of a peak whose half-width is four, and all of a tone."""
+TONE_ENVELOPES = 50
+"""This many independent values of a mode's power seldom put its tenth above ``TONE_FLOOR``."""
 LINE_CYCLES = 1000
 """With this many, even 0.2% of damping spreads a mode too widely to show as a line as a rule."""
 WANDER, LEAKAGE_BINS = 0.01, 12

@@ -13,6 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from shm_ops.method.modes import filters
 from shm_ops.method.modes.blocks import Block
 from shm_ops.method.modes.gains import channel_gains
+from shm_ops.method.modes.levelling import DRAWN
 from shm_ops.method.modes.model import LONE_MODES, ModalModel, ModeRows
 from shm_ops.method.modes.peaks import CLEAR, half_width, scatter
 from shm_ops.method.modes.search import NEAR, SEARCH, Peaks, search
@@ -55,7 +56,7 @@ class Tracker:
         self._unrelated = mac(self._shapes, self._shapes) < UNRELATED_MAC
         lines = np.array([line.frequency_hz for line in model.background])
         shapes = np.array([line.shape for line in model.background]).reshape(-1, len(model.scales))
-        self._background = Peaks(lines, 0 * lines, 0 * lines, shapes)
+        self._background = Peaks.at(lines, shapes)
         self._banks: dict[tuple[bytes, int], list[filters.Filter]] = {}
 
     def track(self, blocks: Sequence[Block]) -> ModeRows:
@@ -64,23 +65,24 @@ class Tracker:
 
     def rows(self, times: Sequence[int], spectra: Iterable[Spectrum]) -> ModeRows:
         count, kept = len(times), slice(len(self.model.modes))
-        hz, quality = np.full((2, count, len(self.hz)), np.nan)
+        hz, quality, loud = np.full((3, count, len(self.hz)), np.nan)
         shapes = np.full((count, *self._shapes.shape), np.nan)
         strays, levels = np.zeros((2, count))
         for row, spectrum in enumerate(spectra):
             found, modes, chosen = self.find(spectrum)
+            new = (found.prominences > CLEAR) & ~alike(found, self._background).any(axis=1)
+            strays[row], levels[row] = new.sum() - new[chosen].sum(), self._level(spectrum)
+            # A mode whose peak is a tone's is missing, and its offset says why.
+            sound = np.isfinite(found.loud_offsets[chosen])
+            loud[row, self._order[modes[~sound]]] = 100 * DRAWN
+            modes, chosen = modes[sound], chosen[sound]
             places = self._order[modes]
-            hz[row, places], quality[row, places] = (
-                found.hz[chosen],
-                DECIBELS * found.prominences[chosen],
-            )
+            hz[row, places], loud[row, places] = found.hz[chosen], found.loud_offsets[chosen]
+            quality[row, places] = DECIBELS * found.prominences[chosen]
             shapes[row, places] = real_shapes(
                 found.shapes[chosen], self._shapes[modes], spectrum.present
             )
-            new = (found.prominences > CLEAR) & ~alike(found, self._background).any(axis=1)
-            strays[row] = new.sum() - new[chosen].sum()
-            levels[row] = self._level(spectrum)
-        own = hz[:, kept], quality[:, kept], shapes[:, kept]
+        own = hz[:, kept], quality[:, kept], loud[:, kept], shapes[:, kept]
         return ModeRows(np.array(times, dtype=np.int64), *own, strays, levels)
 
     def find(self, spectrum: Spectrum) -> tuple[Peaks, Ints, Ints]:

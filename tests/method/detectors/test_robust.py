@@ -77,6 +77,17 @@ def test_a_fall_of_one_mode_is_found_and_described(percent, within):
     assert evidence.predicted_hz[-1] == pytest.approx(stream().values[-1], rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("percent", "offset", "found"), [(2.5, 1.2, False), (2.5, 0, True), (12, 6, True)]
+)
+def test_a_mode_that_a_tone_has_drawn_is_doubted_but_not_blind(percent, offset, found):
+    rows = moved(stream(), [0, -percent, 0, 0])
+    offsets = np.random.default_rng(0).normal(0, 0.4, rows.values.shape)
+    offsets[rows.times >= ONSET, 1] += offset
+    rows = replace(rows, metrics={f"f{n + 1}_loud": own for n, own in enumerate(offsets.T)})
+    assert delay(rows) <= 3 * DAY if found else delay(rows) == np.inf
+
+
 @cache
 def learned(seed, days, weather, thermometer):
     rows, robust = stream(seed, 44, weather=weather, thermometer=thermometer), detector()

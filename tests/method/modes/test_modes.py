@@ -72,8 +72,8 @@ def test_a_generator_through_the_baseline_is_rejected(seed):
     assert any("tone" in rejected.reason for rejected in found.rejected)
 
 
-def with_tone(hz, wander=0.0):
-    """Six times as strong as the traffic, with the fourth mode's shape."""
+def with_tone(hz, wander=0.0, strength=6):
+    """So many times as strong as the traffic, with the fourth mode's shape."""
     shape = BRIDGE.mode_shapes()[3] / np.abs(BRIDGE.mode_shapes()[3]).max()
 
     def edit(channels):
@@ -81,7 +81,7 @@ def with_tone(hz, wander=0.0):
         wave = np.sin(
             2 * np.pi * hz * seconds + 40 * wander * hz * np.sin(2 * np.pi * seconds / 40)
         )
-        size = 6 * max(np.median(np.abs(values)) for _, values in channels)
+        size = strength * max(np.median(np.abs(values)) for _, values in channels)
         return [(t, x + size * own * wave) for (t, x), own in zip(channels, shape, strict=True)]
 
     return edit
@@ -93,6 +93,21 @@ def test_a_new_tone_beside_a_mode_does_not_draw_it(ratio, wander):
     usual = tracked(later()).frequencies_hz
     rows = tracked(later(), with_tone(ratio * TRUTH[3], wander))
     assert np.abs(nan_median(rows.frequencies_hz / usual - 1)).max() < 0.0015 + wander
+
+
+def test_a_wide_tone_that_draws_a_mode_shows_in_its_offset_under_traffic():
+    usual, rows = (tracked(later(), with_tone(0.975 * TRUTH[3], 0.012, size)) for size in (0, 2))
+    drawn = 100 * nan_median(rows.frequencies_hz / usual.frequencies_hz - 1)[3]
+    assert drawn < -1
+    assert 2 * nan_median(rows.loud_offsets)[3] > -drawn / 2
+    assert abs(nan_median(usual.loud_offsets)[3]) < 0.3
+
+
+def test_a_mode_that_a_wandering_tone_drowns_is_missing_and_the_others_are_not():
+    rows = tracked(later(), with_tone(0.985 * TRUTH[3], 0.012, 40))
+    assert np.isnan(rows.frequencies_hz[:, 3]).all()
+    assert nan_median(rows.loud_offsets)[3] == pytest.approx(6)
+    assert nan_median(rows.frequencies_hz)[:3] == pytest.approx(TRUTH[:3], rel=0.005)
 
 
 @pytest.mark.parametrize("ratio", [0.98, 1.01])

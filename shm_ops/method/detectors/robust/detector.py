@@ -53,8 +53,8 @@ class Robust:
         return state.change
 
     def start(self, model: Model) -> State:
-        count = len(model.columns)
-        recent = medians.start(len(model.null.noise) + len(model.memories) + residuals.FLAGS)
+        count, width = len(model.columns), len(model.null.noise) + model.loud_offsets.shape[1]
+        recent = medians.start(width + len(model.memories) + residuals.FLAGS)
         none = np.zeros(0, dtype=np.int64)
         return State(
             model.memories,
@@ -128,7 +128,14 @@ class Robust:
         lost = found & (rows.metrics.get("strays", 0) > 0)
         told = np.isfinite(errors).any(axis=1) | lost
         table = residuals.table(
-            rows, errors, prediction, lost, model.scaling, model.frequencies, state.last_row
+            rows,
+            model.columns,
+            errors,
+            prediction,
+            lost,
+            model.scaling,
+            model.frequencies,
+            state.last_row,
         )
         recent, running = medians.advance(state.recent, model.day, rows.times[told], table[told])
         spans = statistic.windows(model, running, statistic.unseen_season(model, running.times))

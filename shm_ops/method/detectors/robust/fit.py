@@ -61,13 +61,23 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         fitted, regression.start(fitted.covariates, int(rows.times[0])), rows.times, conditions
     )
     table = residuals.table(
-        rows, held_out, prediction, np.zeros(len(rows)), scaling, frequencies, held_out[0] * np.nan
+        rows,
+        columns,
+        held_out,
+        prediction,
+        np.zeros(len(rows)),
+        scaling,
+        frequencies,
+        held_out[0] * np.nan,
     )
     _, running = medians.advance(medians.start(table.shape[1]), day, rows.times, table)
     if len(running.times) < MIN_VALUES:
         raise BaselineError(
             f"the baseline holds data at only {len(running.times)} times: lengthen it"
         )
+    offsets = running.values[medians.LONG, :, len(columns) :]
+    offsets = offsets[:, : residuals.loud_offsets(rows, columns).shape[1]]
+    usual = np.nan_to_num(nan_median(offsets))
     model = Model(
         columns=columns,
         width=rows.values.shape[1],
@@ -80,6 +90,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         memories=memories,
         scaling=scaling,
         null=null.fit(running, len(columns) + (not frequencies), day),
+        loud_offsets=np.array([usual, np.nan_to_num(np.abs(offsets - usual)).max(axis=0)]),
         dependable=np.isfinite(values).mean(axis=0) >= null.DEPENDABLE,
         lone=(nan_median(values).argsort().argsort() < LONE_MODES)
         | np.isin(columns, np.flatnonzero(settings.fundamental)),

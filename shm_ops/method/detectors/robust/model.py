@@ -42,6 +42,8 @@ class Model:
     memories: tuple[Memory, ...]
     scaling: Scaling
     null: Null
+    loud_offsets: Floats
+    """For tracked modes: the usual day's offset under heavy traffic, and the furthest from it."""
     dependable: Bools
     """The columns that most of the baseline's rows have."""
     lone: Bools

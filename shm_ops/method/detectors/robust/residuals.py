@@ -4,7 +4,7 @@ import numpy as np
 
 from shm_ops.method.detectors.robust.model import Scaling
 from shm_ops.method.environment.regression import Prediction
-from shm_ops.method.rows import FeatureRows, Floats
+from shm_ops.method.rows import FeatureRows, Floats, Ints
 
 FROST_DOUBT = 10.0
 """Frost moves a structure about ten times as far for each degree as warmth does."""
@@ -34,6 +34,12 @@ def conditions(rows: FeatureRows, frequencies: bool) -> dict[str, Floats]:
     return {**rows.covariates, **level}
 
 
+def loud_offsets(rows: FeatureRows, columns: Ints) -> Floats:
+    """Those of tracked modes, shaped (rows, columns); other features have none."""
+    found = [rows.metrics.get(f"f{column + 1}_loud") for column in columns.tolist()]
+    return np.column_stack([np.empty((len(rows), 0)), *(own for own in found if own is not None)])
+
+
 def whitened(residuals: Floats, whitening: Floats) -> Floats:
     values = np.einsum("nj,ji->ni", np.nan_to_num(residuals), whitening)
     return np.where(np.isfinite(residuals), np.clip(values, -FARTHEST, FARTHEST), np.nan)
@@ -49,6 +55,7 @@ def log_scatter(values: Floats, before: Floats) -> Floats:
 
 def table(
     rows: FeatureRows,
+    columns: Ints,
     residuals: Floats,
     prediction: Prediction,
     lost: Floats,
@@ -74,4 +81,4 @@ def table(
     thaw = PER_DEGREE_OF_THAW * prediction.thaw_c + FROST_ERROR * prediction.stiffening
     quiet = rows.metrics.get("level", np.full(len(rows), np.inf)) < scaling.quiet_level
     flags = thaw, prediction.frost, prediction.unmeasured, lost, quiet
-    return np.column_stack([residuals, doubt, *flags])
+    return np.column_stack([residuals, loud_offsets(rows, columns), doubt, *flags])

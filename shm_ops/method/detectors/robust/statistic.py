@@ -45,6 +45,8 @@ and 4 times more for each baseline's length by which the season is unseen.
 The limits: a year's weather spreads 4 times as wide as a month's; 1.5% is half a year's range."""
 STICKING = 1.0
 """After a day with almost no load, bearings stick and raise some modes by up to three of these."""
+DRAW, MOST_DRAW = 2.0, 2.0
+"""A tone draws a mode by about twice the offset that heavy traffic shows, and by 4.5% at most."""
 RISE_ROOM = 2.0
 RISE_DAYS, EVEN_FALL_DAYS, EVEN_RISE_DAYS = 10.0, 21.0, 75.0
 """How long these must last: longer than stuck bearings, than snow, and than a winter's frost."""
@@ -91,15 +93,19 @@ class Window:
 
 
 def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
-    """The medians' columns are the residuals, the doubts, and the flags."""
+    """The medians' columns are the residuals, the loud offsets, the doubts, and the flags."""
     null, count = model.null, len(model.null.noise)
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     slopes = model.regression.slopes
     if not model.frequencies:
         slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
     found, closed = [], np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
+    usual, furthest = model.loud_offsets
+    first = count + len(usual)
+    offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
+    drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
     for index, (values, counts) in enumerate(zip(medians.values, medians.counts, strict=True)):
-        doubt = np.nan_to_num(values[:, count:-FLAGS])
+        doubt = np.nan_to_num(values[:, first:-FLAGS])
         thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
         drift = np.sqrt(growth)[:, None] * np.ones(count)
         if model.frequencies:
@@ -116,7 +122,7 @@ def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
             season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
             shared = PER_DEGREE * degrees + thaw + season
             added += _one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
-            added += _diagonal(closed * STICKING**2 * np.ones(count))
+            added += _diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
         covariance = added + null.wander[index] + np.diag(null.spare[index])
         beyond = np.diagonal(added, axis1=1, axis2=2)
         seen = counts[:, :count] / counts[:, :count].max(axis=1, keepdims=True, initial=1)
