@@ -18,12 +18,13 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS = range(1030, 1040)
-YEAR_SEEDS = range(1120, 1140)
+SEEDS = range(1040, 1050)
+YEAR_SEEDS = range(1140, 1160)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""
 DEADLINES = {1: 7 * DAY, 2: 3 * DAY, 5: DAY}
-CRACKS_OF_2 = 3
+SMALL_CRACKS = 3
+"""On each bridge, of 1% and of 2%."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ def trial(seed: int) -> dict[str, list]:
         found[kind] = [
             (w.peak(), w.evidence.log_odds[-1]) for w in (watch(later), watch(later, False))
         ]
-    for percent in (1, *[2] * CRACKS_OF_2, 5):
+    for percent in (*[1, 2] * SMALL_CRACKS, 5):
         crack, first = site.crack(percent, rng), f"{percent}%" not in found
         length = 7 * DAY if percent == 2 and first else DEADLINES[percent]
         later, rows = site.observe(

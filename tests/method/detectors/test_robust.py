@@ -88,6 +88,31 @@ def test_a_mode_that_a_tone_has_drawn_is_doubted_but_not_blind(percent, offset, 
     assert delay(rows) <= 3 * DAY if found else delay(rows) == np.inf
 
 
+def test_a_mode_that_is_given_its_neighbours_frequency_has_not_fallen():
+    rows = stream()
+    rows.values[:, 3] *= 10.4 / 14
+    during = (rows.times > ONSET) & (rows.times < ONSET + 3 * DAY)
+    assert delay(moved(rows, [0, 0, 0, -4])) < 2 * DAY
+    rows.values[during, 3] = rows.values[during, 2]
+    assert delay(rows) == np.inf
+
+
+def test_a_small_crack_that_lowers_every_mode_is_found_with_a_thermometer_and_snow_is_not():
+    assert delay(moved(stream(), [-1, -0.5, -0.2, -0.3])) <= 7 * DAY
+    assert delay(moved(stream(), [-2, -2.05, -1.95, -2], stop=ONSET + 6 * DAY)) == np.inf
+
+
+def test_an_even_load_does_not_bear_out_a_mistaken_high_mode():
+    rows, robust = (
+        stream(),
+        Robust(DetectorSettings(frequencies=(True,) * 8, temperatures=("air",))),
+    )
+    rows = replace(rows, values=np.hstack([rows.values, 7 * stream(1).values]))
+    snow = moved(rows, [-2] * 8, stop=ONSET + 6 * DAY)
+    mistaken = moved(snow, [0] * 7 + [-6], ONSET + DAY, ONSET + 2 * DAY)
+    assert delay(mistaken, robust=robust) == np.inf
+
+
 @cache
 def learned(seed, days, weather, thermometer):
     rows, robust = stream(seed, 44, weather=weather, thermometer=thermometer), detector()

@@ -82,9 +82,8 @@ class Robust:
             memories, prediction = regression.predict(
                 model.regression, state.memories, own.times, conditions
             )
-            errors = (
-                residuals.scaled(own.values[:, model.columns], model.frequencies)
-                - prediction.values
+            errors = residuals.errors(
+                own.values[:, model.columns], prediction.values, model.frequencies
             )
             moments, di1[part] = _distance(model, state.moments, errors)
             state = replace(

@@ -14,6 +14,8 @@ FROST_ERROR = 1 / 3
 """Of the stiffening that is predicted. A dry or salted deck may show none of it."""
 SPREAD_UNIT = 0.12
 """Of ln(scatter), counted as one standard deviation: so doubled variance is timed like 3 sd."""
+ONE_PEAK, APART = 0.1, 2.0
+"""Percent: the rounding of a frequency given to three or four digits, and a peak's full width."""
 FARTHEST = 1e6
 FLAGS = 5
 """The table ends with these many columns: thaw, frost, unmeasured, lost and quiet."""
@@ -24,6 +26,15 @@ def scaled(values: Floats, frequencies: bool) -> Floats:
     if frequencies:
         return 100 * np.log(np.where((values > 0) & np.isfinite(values), values, np.nan))
     return np.where(np.isfinite(values), np.clip(values, -1e100, 1e100), np.nan)
+
+
+def errors(values: Floats, predicted: Floats, frequencies: bool) -> Floats:
+    """Two modes that lie apart and are given one frequency are one peak, and both are missing."""
+    values = scaled(values, frequencies)
+    if frequencies:
+        now, usual = (np.abs(x[:, :, None] - x[:, None, :]) for x in (values, predicted))
+        values[((now < ONE_PEAK) & (usual > APART)).any(axis=2)] = np.nan
+    return values - predicted
 
 
 def conditions(rows: FeatureRows, frequencies: bool) -> dict[str, Floats]:

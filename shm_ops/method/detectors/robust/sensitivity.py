@@ -13,7 +13,6 @@ from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import shared_move
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.statistic import Window
-from shm_ops.method.environment.regression import FROST_BENDS_C
 from shm_ops.method.rows import Floats
 from shm_ops.times import SECOND
 
@@ -23,6 +22,8 @@ SIZES = np.round(0.6 * 1.12 ** np.arange(36), 1)
 """The falls that are tried, in percent: up to the 35% that tracking follows."""
 MOST_SLOTS = 240
 REFERENCE_SD = 3.0
+DEEP_FROST_C = -8.0
+"""A baseline that reached this has seen a cold spell beyond the regression's last bend."""
 COLD_SPELL = 2.0
 """Percent: how far three nights of deepening frost stiffen a deck, at half a percent a degree."""
 
@@ -108,7 +109,7 @@ def _frost_may_deepen(model: Model, window: Window) -> bool:
     if window.unmeasured[-1]:
         return bool(shared_move(window.residuals[-1]) > statistic.STIFFER)
     lows = (own.low for own in model.regression.covariates if own.celsius)
-    return bool(window.frost[-1] and min(lows, default=np.inf) > 2 * min(FROST_BENDS_C))
+    return bool(window.frost[-1] and min(lows, default=np.inf) > DEEP_FROST_C)
 
 
 def _lag(model: Model) -> float:

@@ -33,6 +33,9 @@ BIAS, SMALLEST = 0.06, (0.5, 0.7)
 half-width. So a fall starts to count at 0.5%, and counts in full from 0.7%."""
 EVEN = 0.8
 """Snow or water lowers all modes alike by up to 2.5%, which is three of these."""
+LOADED = 0.1
+"""The share of days with such a load: eight spells of four days. With no thermometer, unmeasured
+warmth does the same on any day."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
 PER_DEGREE = 0.1
@@ -120,8 +123,9 @@ def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
                 axis=1, initial=0
             )
             season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
-            shared = PER_DEGREE * degrees + thaw + season
+            shared = PER_DEGREE * degrees + season
             added += _one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
+            added += _one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
             added += _diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
         covariance = added + null.wander[index] + np.diag(null.spare[index])
         beyond = np.diagonal(added, axis1=1, axis2=2)
@@ -155,11 +159,14 @@ def even_sd(elapsed: Ints) -> Floats:
 def fall(model: Model, window: Window, even: Floats) -> Test:
     """Falls alone count, after taking out any rise that all modes share and cold may explain."""
     residuals, covariance, stiffer = _less_cold(model, window, upper=False)
-    covariance = covariance + _one_cause(
-        even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2
+    load = _one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
+    bare, precision = (_precision(own, residuals) for own in (covariance, covariance + load))
+    unloaded, z = (
+        np.minimum(*(_significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
+        for own in (bare, precision)
     )
-    precision = _precision(covariance, residuals)
-    z = np.minimum(*(_significance(precision, r) for r in (residuals, np.minimum(residuals, 0))))
+    chance = np.logaddexp(special.log_ndtr(-unloaded), special.log_ndtr(-z) + np.log(LOADED))
+    z = np.where(window.unmeasured, z, np.maximum(z, -special.ndtri_exp(chance)))
     below = (model.null.lowest[window.index] - window.residuals) / np.sqrt(
         window.beyond + even[:, None] ** 2
     )
@@ -170,7 +177,9 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
     sizes = falls * window.seen
     second = np.sort(sizes, axis=1)[:, -2] if sizes.shape[1] > 1 else sizes[:, 0] / 2
-    largest = np.where(model.lone, sizes, np.minimum(sizes, HIGH_LONE_LIMIT + 3 * second[:, None]))
+    # An even load lowers the second mode too, and that does not bear out a high mode's fall.
+    uneven = np.maximum(second - np.minimum(shared_move(sizes), 3 * EVEN), 0)
+    largest = np.where(model.lone, sizes, np.minimum(sizes, HIGH_LONE_LIMIT + 3 * uneven[:, None]))
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
