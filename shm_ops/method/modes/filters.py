@@ -13,6 +13,9 @@ from shm_ops.method.rows import Bools, Floats, Ints
 
 CLOSE_WIDTHS = 3.0
 """Modes fewer half-widths apart than this merge into one peak if their shapes mix."""
+CLOSE_GAP = 0.06
+"""Three half-widths at 2% of damping. Wider peaks further apart keep their shapes, and separating
+them anew follows the slope of the load's spectrum as much as their own."""
 ALIKE_MAC = 0.8
 """Shapes this alike cannot be told apart: a filter that tried would amplify noise fivefold."""
 SHAPE_ERROR = 0.02
@@ -43,9 +46,11 @@ def design(
     visible = np.sum(np.abs(shapes[:, present]) ** 2, axis=1) >= MIN_VISIBLE
     shapes = shapes * present
     shapes = shapes / np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
-    distances = np.abs(np.log(hz[:, None] / hz)) / np.sqrt(np.outer(widths, widths))
+    gaps = np.abs(np.log(hz[:, None] / hz))
+    distances = gaps / np.sqrt(np.outer(widths, widths))
+    close = (distances < CLOSE_WIDTHS) & (gaps < CLOSE_GAP)
     filters = []
-    for members in _sets(distances, shapes, visible & synchronised, visible):
+    for members in _sets(close, shapes, visible & synchronised, visible):
         weight = visible * nearness(distances[members].min(axis=0))
         weight[members] = 0
         own = shapes[members]
@@ -71,13 +76,13 @@ def is_combination(shape: Complexes, others: Sequence[Complexes]) -> bool:
     return bool(others) and mac(linalg.orth(np.transpose(others)).T, shape).sum() > ALIKE_MAC
 
 
-def _sets(distances: Floats, shapes: Complexes, separable: Bools, visible: Bools) -> list[Ints]:
+def _sets(close: Bools, shapes: Complexes, separable: Bools, visible: Bools) -> list[Ints]:
     """Runs of close modes in which no shape is nearly a combination of the others."""
     sets: list[list[int]] = []
     for mode in np.flatnonzero(visible).tolist():
         last = sets[-1] if sets else []
-        close = last and separable[mode] and distances[mode, last[-1]] < CLOSE_WIDTHS
-        if close and not is_combination(shapes[mode], [*shapes[last]]):
+        joins = last and separable[mode] and close[mode, last[-1]]
+        if joins and not is_combination(shapes[mode], [*shapes[last]]):
             last.append(mode)
         else:
             sets.append([mode])
