@@ -18,7 +18,7 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS = range(1040, 1050)
+SEEDS = range(1050, 1060)
 YEAR_SEEDS = range(1140, 1160)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""

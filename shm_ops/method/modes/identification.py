@@ -14,6 +14,7 @@ from shm_ops.method.medians import nan_median, robust_sd
 from shm_ops.method.modes import averaging, peaks, tones
 from shm_ops.method.modes.blocks import Block
 from shm_ops.method.modes.candidates import USUAL_DAMPING, find_candidates
+from shm_ops.method.modes.filters import CLOSE_GAP, is_combination
 from shm_ops.method.modes.model import ModalModel, Mode, ModeRows, Rejected, nearest
 from shm_ops.method.modes.peaks import RESOLVED_BINS, half_width
 from shm_ops.method.modes.search import MIN_CYCLES, NEAR, Peaks
@@ -108,6 +109,7 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
     """Which candidates are a commoner one again, with the shape that it has at other times.
 
     Two modes at one frequency show together. One mode under two names shows under one at a time.
+    A blend of two close modes' shapes shows seldom, when it takes the peak of one.
     """
     seen, hz = np.isfinite(rows.frequencies_hz), np.array([mode.frequency_hz for mode in modes])
     shapes = np.array([mode.shape for mode in modes]).reshape(len(modes), rows.shapes.shape[-1])
@@ -117,7 +119,15 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
     rank = counts - 1e-9 * np.arange(len(modes))
     apart = together < TOGETHER * counts[:, None]
     again = close & apart & (mac(shapes, shapes) > RELATED_MAC) & (rank > rank[:, None])
-    return [bool(row.any()) and not mode.pinned for row, mode in zip(again, modes, strict=True)]
+    commoner = (np.abs(np.log(hz[:, None] / hz)) < CLOSE_GAP) & (
+        counts[:, None] < TOGETHER * counts
+    )
+    blends = [
+        (near & others).any() and is_combination(shape, [*shapes[others]])
+        for shape, near, others in zip(shapes, close, commoner, strict=True)
+    ]
+    found = zip(again.any(axis=1), blends, modes, strict=True)
+    return [bool(twice or blend) and not mode.pinned for twice, blend, mode in found]
 
 
 def _without(model: ModalModel, reasons: Sequence[str]) -> ModalModel:
@@ -217,9 +227,11 @@ def _measured(mode: Mode, rows: ModeRows, index: int) -> Mode:
 def _objections(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[str]:
     """Why each candidate is no mode to rely on; empty for those that are."""
     moves = np.log(rows.frequencies_hz / [mode.frequency_hz for mode in modes])
-    # What most modes do together is weather. With one or two that cannot be told, so half counts.
-    shared = nan_median(moves, axis=1)[:, None] if len(modes) > 2 else moves / 2
-    scatters = np.fmin(robust_sd(moves), robust_sd(moves - shared))
+    # What most modes do together is weather. With one or two that cannot be told, but weather is
+    # slow. So the scatter from block to block counts, by half since the day's cycle is in it.
+    own = moves - nan_median(moves, axis=1)[:, None]
+    own = own if len(modes) > 2 else np.diff(moves, axis=0) / 2**0.5 / 2
+    scatters = np.fmin(robust_sd(moves), robust_sd(own))
     most_seen = max((mode.seen for mode in modes), default=0)
     reasons = []
     for mode, scatter in zip(modes, scatters.tolist(), strict=True):

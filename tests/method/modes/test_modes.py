@@ -141,6 +141,14 @@ def test_clocks_apart_give_frequencies_and_no_shapes():
     assert np.abs(np.log(frequencies(found)[:, None] / TRUTH)).min(axis=0).max() < 0.02
 
 
+def test_two_modes_that_a_week_of_frost_moves_far_are_kept():
+    bridge, week = Bridge.random(1046), range(20_096 * DAY, 20_103 * DAY, 3 * HOUR)
+    truth = np.array([bridge.natural_frequencies(time)[:2] for time in week])
+    assert np.ptp(np.log(truth[:, 0])) > 0.05
+    found = identify(blocks([bridge.record(time, 60) for time in week], rates=[100.0] * 3))
+    assert frequencies(found) == pytest.approx(np.median(truth, axis=0), rel=0.01)
+
+
 def test_twin_spans_are_two_modes_and_no_fault_of_the_clocks():
     bridge = replace(Bridge.random(1265), thermal=0.0, rate_hz=25.0)
     made = records(bridge, count=56)
