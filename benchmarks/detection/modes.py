@@ -16,7 +16,7 @@ from shm_ops.simulate import asce
 from shm_ops.simulate.episodes import Episode
 from shm_ops.times import DAY, HOUR, LATEST, SECOND
 
-SEEDS = range(1380, 1400)
+SEEDS = range(1420, 1440)
 PASSBAND = 0.4
 """The sensors can see the modes below this share of the rate, where their filter cuts in."""
 PUBLISHED = {0: (9.41, 25.54, 38.66, 48.01), 1: (6.24, 21.53, 37.37, 47.83)}

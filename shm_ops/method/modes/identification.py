@@ -21,7 +21,7 @@ from shm_ops.method.modes.search import MIN_CYCLES, NEAR, Peaks
 from shm_ops.method.modes.separation import separated
 from shm_ops.method.modes.spectrum import Spectrum, transform
 from shm_ops.method.modes.ssi import mac
-from shm_ops.method.modes.tracking import DECIBELS, Tracker, alike
+from shm_ops.method.modes.tracking import DECIBELS, UNRELATED_MAC, Tracker, alike, real_shapes
 from shm_ops.method.rows import Floats
 
 LOWEST_HZ = 0.08
@@ -72,15 +72,17 @@ def identify(blocks: Sequence[Block], pinned_hz: Sequence[float] = ()) -> ModalM
         model = replace(model, modes=tuple(found), rejected=rejected)
     # Each trial measures the peaks' usual strength, by which the next one judges far peaks.
     repeated = [False] * len(found)
-    for last in False, True:
+    for trial in range(3):
         model = replace(model, modes=tuple(compress(model.modes, np.logical_not(repeated))))
         model = _without(model, _impostors(model, spectra, duration_s))
-        model = separated(model, spectra, factors) if last else model
+        model = separated(model, spectra, factors) if trial == 1 else model
         rows = Tracker(model).rows(range(len(spectra)), spectra)
         modes = tuple(_measured(mode, rows, index) for index, mode in enumerate(model.modes))
         model = replace(model, modes=modes)
         repeated = _repeated(modes, rows, duration_s)
         model = replace(model, background=_background(model, spectra))
+        if trial and not any(repeated):
+            break
     reasons = _objections(model.modes, rows, duration_s)
     others = (m for m, why in zip(model.modes, reasons, strict=True) if why and m.seen >= MIN_SEEN)
     return replace(_without(model, reasons), others=tuple(others))
@@ -109,7 +111,8 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
     """Which candidates are a commoner one again, with the shape that it has at other times.
 
     Two modes at one frequency show together. One mode under two names shows under one at a time.
-    A blend of two close modes' shapes shows seldom, when it takes the peak of one.
+    A blend of two close modes' shapes shows seldom, when it takes the peak of one. A
+    candidate whose peaks never have its own shape has only taken another's.
     """
     seen, hz = np.isfinite(rows.frequencies_hz), np.array([mode.frequency_hz for mode in modes])
     shapes = np.array([mode.shape for mode in modes]).reshape(len(modes), rows.shapes.shape[-1])
@@ -119,6 +122,9 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
     rank = counts - 1e-9 * np.arange(len(modes))
     apart = together < TOGETHER * counts[:, None]
     again = close & apart & (mac(shapes, shapes) > RELATED_MAC) & (rank > rank[:, None])
+    usual = real_shapes(shapes, shapes, np.ones(shapes.shape[1], dtype=bool))
+    macs = np.where(seen, np.nansum(rows.shapes * usual, axis=2) ** 2, np.nan)
+    ghosts = (close & apart).any(axis=1) & (nan_median(macs) < UNRELATED_MAC)
     commoner = (np.abs(np.log(hz[:, None] / hz)) < CLOSE_GAP) & (
         counts[:, None] < TOGETHER * counts
     )
@@ -126,7 +132,7 @@ def _repeated(modes: Sequence[Mode], rows: ModeRows, duration_s: float) -> list[
         (near & others).any() and is_combination(shape, [*shapes[others]])
         for shape, near, others in zip(shapes, close, commoner, strict=True)
     ]
-    found = zip(again.any(axis=1), blends, modes, strict=True)
+    found = zip(again.any(axis=1) | ghosts, blends, modes, strict=True)
     return [bool(twice or blend) and not mode.pinned for twice, blend, mode in found]
 
 
