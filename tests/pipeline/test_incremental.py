@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from shm_ops import pipeline, series
 from shm_ops.config import Period
 from shm_ops.pipeline.state import slices, written
-from shm_ops.pipeline.steps import extract, learn, raw
+from shm_ops.pipeline.steps import extract, learn, raw, swaps
 from shm_ops.status import Status
 from shm_ops.times import MINUTE, SECOND
 from tests.support.portfolios import assert_same_series, at, portfolio_data, vibration
@@ -79,6 +79,8 @@ def test_rows_kept_from_extraction_score_as_the_stored_ones(
     monkeypatch.setattr(written, "MOST_VALUES", room)
     monkeypatch.setattr(extract, "_COMMIT_ROWS", 20)
     monkeypatch.setattr(raw, "REQUEST_VALUES", 4000)
+    # The search for swapped cables reads a changed sensor's rows for its own purpose.
+    monkeypatch.setattr(swaps, "_rows", lambda *_: None)
     reads = spy_on_raw_reads(monkeypatch, together, series.FEATURES)
     together.run(2400)
     assert bool(reads) == read_back

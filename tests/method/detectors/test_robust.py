@@ -97,6 +97,12 @@ def test_a_mode_that_is_given_its_neighbours_frequency_has_not_fallen():
     assert delay(rows) == np.inf
 
 
+def test_a_gross_fall_alarms_even_if_every_mode_is_given_its_one_peak():
+    rows = moved(stream(), [-20] * 4)
+    rows.values[rows.times >= ONSET] = rows.values[rows.times >= ONSET, :1]
+    assert 0 <= delay(rows) <= DAY
+
+
 def test_a_small_crack_that_lowers_every_mode_is_found_with_a_thermometer_and_snow_is_not():
     assert delay(moved(stream(), [-1, -0.5, -0.2, -0.3])) <= 7 * DAY
     assert delay(moved(stream(), [-2, -2.05, -1.95, -2], stop=ONSET + 6 * DAY)) == np.inf

@@ -29,11 +29,13 @@ def scaled(values: Floats, frequencies: bool) -> Floats:
 
 
 def errors(values: Floats, predicted: Floats, frequencies: bool) -> Floats:
-    """Two modes that lie apart and are given one frequency are one peak, and both are missing."""
+    """Two modes that lie apart and are given one frequency are one peak: the nearer one's."""
     values = scaled(values, frequencies)
     if frequencies:
         now, usual = (np.abs(x[:, :, None] - x[:, None, :]) for x in (values, predicted))
-        values[((now < ONE_PEAK) & (usual > APART)).any(axis=2)] = np.nan
+        moves = np.abs(values - predicted)
+        further = moves[:, :, None] > moves[:, None, :]
+        values[((now < ONE_PEAK) & (usual > APART) & further).any(axis=2)] = np.nan
     return values - predicted
 
 
