@@ -54,5 +54,5 @@ def _medians(model: Model, rows: FeatureRows, windows: Bools) -> Floats:
     memories = regression.start(fitted.covariates, int(rows.times[0]))
     _, found = regression.predict(fitted, memories, rows.times, residuals.conditions(rows, False))
     errors = np.full(rows.values.shape, np.nan)
-    errors[:, model.columns] = residuals.scaled(rows.values[:, model.columns], False) - found.values
+    errors[:, model.columns] = residuals.errors(rows.values[:, model.columns], found.values, False)
     return nan_median(np.where(windows[:, :, None], errors, np.nan), axis=1)

@@ -27,6 +27,14 @@ def site(make_site):
 
 
 @pytest.fixture
+def ungrouped(make_site):
+    """No modes are tracked, so the features decide."""
+    data = deck_data()
+    data["structures"][0]["groups"] = []
+    return record(make_site(data), 0, 1400)
+
+
+@pytest.fixture
 def alarmed(site):
     assert record(site, 1400, 2000, 4).run(2000).status is Status.ALARM
     return site
@@ -115,37 +123,28 @@ def test_swapped_cables_are_a_sensor_fault(site):
     assert [sensor.fault for sensor in result.sensors] == [Fault.SWAPPED, Fault.SWAPPED, Fault.NONE]
 
 
-def test_cables_swapped_and_put_right_raise_no_alarm_where_no_modes_are_tracked(make_site):
-    data = deck_data()
-    data["structures"][0]["groups"] = []
-    site = record(make_site(data), 0, 1400)
-    swapped = record(site, 1400, 2200, edit=lambda values: values[[1, 0, 2]]).run(2200)
+def test_cables_swapped_and_put_right_raise_no_alarm_where_no_modes_are_tracked(ungrouped):
+    swapped = record(ungrouped, 1400, 2200, edit=lambda values: values[[1, 0, 2]]).run(2200)
     assert swapped.status is Status.SENSOR_FAULT
     assert [sensor.swapped_with for sensor in swapped.sensors] == ["b", "a", ""]
-    assert record(site, 2200, 2300).run(2300).status is Status.SENSOR_FAULT
-    assert record(site, 2300, 3000).run(3000).status is Status.HEALTHY
-    damaged = record(site, 3000, 3600, 20).run(3600)
+    assert record(ungrouped, 2200, 2300).run(2300).status is Status.SENSOR_FAULT
+    assert record(ungrouped, 2300, 3000).run(3000).status is Status.HEALTHY
+    damaged = record(ungrouped, 3000, 3600, 20).run(3600)
     assert [sensor.status for sensor in damaged.sensors] == [Status.ALARM] * 3
     assert damaged.alarm_time > at(3000)
 
 
-def test_three_cables_moved_in_a_ring_are_a_sensor_fault(make_site):
-    data = deck_data()
-    data["structures"][0]["groups"] = []
-    site = record(make_site(data), 0, 1400)
-    moved = record(site, 1400, 2200, edit=lambda values: values[[1, 2, 0]]).run(2200)
+def test_three_cables_moved_in_a_ring_are_a_sensor_fault(ungrouped):
+    moved = record(ungrouped, 1400, 2200, edit=lambda values: values[[1, 2, 0]]).run(2200)
     assert moved.status is Status.SENSOR_FAULT
     assert [sensor.swapped_with for sensor in moved.sensors] == ["b", "c", "a"]
 
 
 @pytest.fixture
-def swapped_back(make_site):
-    """No modes are tracked, and no check ran while two cables were swapped."""
-    data = deck_data()
-    data["structures"][0]["groups"] = []
-    site = record(make_site(data), 0, 1400)
-    site.run(1400)
-    return record(site, 1400, 2200, edit=lambda values: values[[1, 0, 2]])
+def swapped_back(ungrouped):
+    """No check ran while two cables were swapped."""
+    ungrouped.run(1400)
+    return record(ungrouped, 1400, 2200, edit=lambda values: values[[1, 0, 2]])
 
 
 @pytest.mark.parametrize("check", [2260, 2400, 3200])
@@ -175,13 +174,10 @@ def test_a_swap_that_was_undone_hides_no_later_damage(swapped_back, start):
     assert [sensor.status for sensor in result.sensors] == [Status.ALARM] * 3
 
 
-def test_damage_is_found_while_two_cables_are_swapped(make_site):
-    data = deck_data()
-    data["structures"][0]["groups"] = []
-    site = record(make_site(data), 0, 1400)
-    record(site, 1400, 1800, edit=lambda values: values[[1, 0, 2]]).run(1800)
-    record(site, 1800, 2400, 20, edit=lambda values: values[[1, 0, 2]])
-    assert site.run(2400).status is Status.ALARM
+def test_damage_is_found_while_two_cables_are_swapped(ungrouped):
+    record(ungrouped, 1400, 1800, edit=lambda values: values[[1, 0, 2]]).run(1800)
+    record(ungrouped, 1800, 2400, 20, edit=lambda values: values[[1, 0, 2]])
+    assert ungrouped.run(2400).status is Status.ALARM
 
 
 @pytest.mark.parametrize("reading", [-127.0, 85.0])
