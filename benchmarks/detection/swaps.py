@@ -1,6 +1,7 @@
 """Exchange each pair of sensors' rows, where the features decide: is it told from damage?"""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -21,35 +22,57 @@ Rows = dict[str, FeatureRows]
 
 
 def run() -> str:
-    lines = []
-    for name, rate_hz, baseline, onset, healthy, damaged in _cases():
-        settings = features.resolve(features.FeatureSettings("ar", rate_hz), baseline / SECOND)
-        rows, *changed = (
+    lines = [line for case in _cases() for line in _lines(*case)]
+    header = ["Data", "Baselines", "Swaps recognised", "Highest ratio"]
+    return rig.table("Swapped cables", [*header, "Damage taken for a swap", "Lowest ratio"], lines)
+
+
+def _lines(
+    name: str,
+    rate_hz: float,
+    baseline: int,
+    onset: int,
+    healthy: list[Samples],
+    damaged: list[list[Samples]],
+) -> Iterator[list[str]]:
+    def extracted(settings: features.FeatureSettings) -> list[Rows]:
+        return [
             {str(k): rig.extract(settings, own) for k, own in enumerate(samples)}
             for samples in (healthy, *damaged)
-        )
-        sensors = rig.learn_sensors(rows, int(healthy[0][0][0]) + baseline)
-        later = rows["0"].times[rows["0"].times > onset]
-        pairs = [*permutations(sensors, 2)]
-        swapped = [
-            ratio
-            for a, b in pairs
-            for end in (int(later[len(later) // 2]), rig.FOREVER)
-            for ratio in _ratios(sensors, a, b, _exchanged(rows, a, b, onset, end))
         ]
-        damage = [r for own in changed for a, b in pairs for r in _ratios(sensors, a, b, own)]
-        shares = (rig.share(r < swaps.NEARER for r in own) for own in (swapped, damage))
-        lines.append(
-            [name, next(shares), f"{max(swapped):.2f}", next(shares), f"{min(damage):.2f}"]
-        )
-    header = [
-        "Data",
-        "Swaps recognised",
-        "Highest ratio",
-        "Damage taken for a swap",
-        "Lowest ratio",
-    ]
-    return rig.table("Swapped cables", header, lines)
+
+    settings = features.resolve(features.FeatureSettings("ar", rate_hz), baseline / SECOND)
+    stored = extracted(settings)
+    sensors = rig.learn_sensors(stored[0], int(healthy[0][0][0]) + baseline)
+    common = extracted(swaps.common_settings(sensors["0"].baseline.model, settings, rate_hz))
+    later = stored[0]["0"].times[stored[0]["0"].times > onset]
+
+    @cache
+    def stand_in(sensor: str, start: int, stop: int) -> swaps.Baseline | None:
+        rows = common[0][sensor]
+        return swaps.stand_in(rows[(rows.times >= start) & (rows.times < stop)])
+
+    def ratios(a: str, b: str, rows: Rows, alike: Rows) -> Iterator[list[float]]:
+        for stretches in _checks(sensors[a], rows[a]):
+            learned = {own: sensors[own].baseline for own in (a, b)}
+            yield [
+                min(_ratio(learned, rows, s) for s in stretches),
+                min(
+                    _ratio({n: stand_in(n, *s.earlier) for n in (a, b)}, alike, s)
+                    for s in stretches
+                ),
+            ]
+
+    swapped, damage = [], []
+    for a, b in permutations(sensors, 2):
+        for end in int(later[len(later) // 2]), rig.FOREVER:
+            swapped += ratios(a, b, *(_exchanged(r[0], a, b, onset, end) for r in (stored, common)))
+        for pair in zip(stored[1:], common[1:], strict=True):
+            damage += ratios(a, b, *pair)
+    kinds = zip(("learned", "stand-in"), np.transpose(swapped), np.transpose(damage), strict=True)
+    for kind, right, wrong in kinds:
+        shares = rig.share(right < swaps.NEARER), rig.share(wrong < swaps.NEARER)
+        yield [name, kind, shares[0], f"{max(right):.2f}", shares[1], f"{min(wrong):.2f}"]
 
 
 def _cases() -> Iterator[tuple[str, float, int, int, list[Samples], list[list[Samples]]]]:
@@ -80,25 +103,24 @@ def _exchanged(rows: Rows, a: str, b: str, start: int, end: int) -> Rows:
     return {a: spliced(rows[a], rows[b]), b: spliced(rows[b], rows[a])}
 
 
-def _ratios(sensors: dict[str, rig.Source], a: str, b: str, rows: Rows) -> Iterator[float]:
-    """As a check at each time would find, if the first sensor alarms."""
-    if (alarm := sensors[a].watch(rows[a]).alarm) == np.inf:
+def _checks(sensor: rig.Source, rows: FeatureRows) -> Iterator[list[swaps.Stretch]]:
+    """Where a check at each time would look, if the sensor alarms."""
+    if (alarm := sensor.watch(rows).alarm) == np.inf:
         return
-    later = rows[a].times[rows[a].times >= int(alarm) - 1000]
+    later = rows.times[rows.times >= int(alarm) - 1000]
     for now in later[np.linspace(0, len(later) - 1, CHECKS).astype(int)].tolist():
-        watched = sensors[a].watch(rows[a][rows[a].times <= now])
+        watched = sensor.watch(rows[rows.times <= now])
         change, ended = watched.change, watched.evidence.episodes
         held = [(e.start, e.end) for e in (*ended, change.episode) if e and e.start <= alarm][-1:]
-        stretches = [(change.onset or now, now)] * change.present + held
-        yield min(_ratio(sensors, a, b, rows, *stretch) for stretch in stretches)
+        periods = [(change.onset or now, now)] * change.present + held
+        yield [swaps.Stretch.of(sensor.baseline.model, *period) for period in periods]
 
 
-def _ratio(
-    sensors: dict[str, rig.Source], a: str, b: str, rows: Rows, onset: int, end: int
-) -> float:
-    firsts, both = swaps.starts(sensors[a].baseline.model, onset, end), []
-    for own, other in (a, b), (b, a):
-        kept = rows[own][(rows[own].times >= firsts.min()) & (rows[own].times <= end)]
-        theirs = {other: sensors[other].baseline}
-        both.append(swaps.nearness(sensors[own].baseline, kept, firsts, theirs)[other])
+def _ratio(pair: dict[str, swaps.Baseline | None], rows: Rows, stretch: swaps.Stretch) -> float:
+    if not all(pair.values()):
+        return np.inf
+    (start, stop), both = stretch.bounds, []
+    for own, other in permutations(pair):
+        kept = rows[own][(rows[own].times >= start) & (rows[own].times < stop)]
+        both.append(swaps.nearness(pair[own], kept, stretch.firsts, {other: pair[other]})[other])
     return float(np.nanmin(np.maximum(*both)))

@@ -1,5 +1,6 @@
 """The portfolio once defaults and inheritance are applied. Times and durations are nanoseconds."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,9 @@ from shm_ops.method.features import FeatureSettings
 from shm_ops.stores.series.base import Series
 from shm_ops.times import SECOND, format_time, to_datetime
 
+CABLE_REACH_M = 1000.0
+"""An analogue cable runs a few hundred metres, so structures further apart share no logger."""
+_METRES_A_DEGREE = 111_200
 _FREQUENCY_NAME = re.compile(
     r"(f|fn|freq|frequency)[ _-]?\d+([ _-]?[(\[]?hz[)\]]?)?|(mode|f)[ _-]?\d*[ _-]?hz"
 )
@@ -168,6 +172,13 @@ class Structure:
         return int(croniter(self.schedule, local).get_next(float)) * SECOND
 
 
+def _distance_m(a: Structure, b: Structure) -> float | None:
+    if a.latitude is None or a.longitude is None or b.latitude is None or b.longitude is None:
+        return None
+    east = math.remainder(a.longitude - b.longitude, 360) * math.cos(math.radians(a.latitude))
+    return _METRES_A_DEGREE * math.hypot(a.latitude - b.latitude, east)
+
+
 @dataclass(frozen=True)
 class Portfolio:
     path: Path | None
@@ -185,6 +196,20 @@ class Portfolio:
                 return structure
         hint = suggest(structure_id, (structure.id for structure in self.structures))
         raise InputError(f"the portfolio has no structure {structure_id!r}: {hint}")
+
+    def neighbours(self, structure: Structure) -> tuple[Structure, ...]:
+        """Those that could share a logger: within a cable's reach, or else listed next to it."""
+        place = [other.id for other in self.structures].index(structure.id)
+        return tuple(
+            other
+            for index, other in enumerate(self.structures)
+            if index != place
+            and (
+                abs(index - place) == 1
+                if (metres := _distance_m(structure, other)) is None
+                else metres <= CABLE_REACH_M
+            )
+        )
 
     def select(self, structure_ids: Iterable[str] | None) -> tuple[Structure, ...]:
         """The named structures, or all of them if none is named."""

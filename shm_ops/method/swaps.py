@@ -1,33 +1,88 @@
-"""Whether two sensors' features fit each other's baselines, as after an exchange of their cables.
+"""Whether sensors' features fit each other's baselines, as after an exchange of their cables.
 
 A sensor on another's cable gives just the rows that the other would have given. So its residuals
 under the other's baseline, read at the same level of vibration and temperature, are ordinary ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from shm_ops.method.detectors.robust import residuals
+from shm_ops.errors import BaselineError
+from shm_ops.method.detectors.base import DetectorSettings
+from shm_ops.method.detectors.robust import Robust, residuals
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.environment import regression
+from shm_ops.method.features import FeatureSettings, resolve
 from shm_ops.method.medians import nan_median
-from shm_ops.method.monitor import SensorBaseline
+from shm_ops.method.monitor import SensorBaseline, fit_sensor
 from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
+from shm_ops.times import SECOND
 
 NEARER = 0.5**0.5
 """The exchange must explain half of the squared distance that each sensor's features have moved."""
 MOST_ROWS = 100
 """The median of this many rows is within an eighth of a standard deviation."""
+PASSBAND = 0.4
+"""Of the sampling rate: below this, a logger's anti-alias filter changes nothing."""
+EARLIER_DAYS = 2.25, 0.25
+"""A stand-in baseline holds two daily cycles, and ends before any likely error of the onset."""
+STEPS_A_DAY = 8
+"""It starts at one of these, so that sensors with nearly the same onset can share it."""
 
 Baseline = SensorBaseline[Model]
 
 
-def starts(model: Model, onset: int, end: int) -> Ints:
-    """Where the detector's windows up to ``end`` begin. Only the shortest may precede the onset."""
-    firsts = end - 2 * np.array([model.lag(window) for window in range(SHORT, LONG + 1)])
-    return np.minimum(np.maximum(firsts, onset), firsts[SHORT]) - 1
+@dataclass(frozen=True)
+class Stretch:
+    """The times in which a swap is looked for."""
+
+    firsts: Ints
+    """Where the detector's windows begin. Only the shortest may precede the onset."""
+    end: int
+    earlier: tuple[int, int]
+    """The period of a stand-in baseline."""
+
+    @classmethod
+    def of(cls, model: Model, onset: int, end: int) -> "Stretch":
+        firsts = end - 2 * np.array([model.lag(window) for window in range(SHORT, LONG + 1)])
+        firsts = np.minimum(np.maximum(firsts, onset), firsts[SHORT]) - 1
+        onset -= onset % (model.day // STEPS_A_DAY)
+        start, stop = (onset - int(days * model.day) for days in EARLIER_DAYS)
+        return cls(firsts, end, (start, stop))
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        return int(self.firsts.min()), self.end + 1
+
+
+def ring(
+    first: str,
+    baselines: Mapping[str, Baseline],
+    rows_of: Callable[[str], FeatureRows | None],
+    stretch: Stretch,
+) -> list[str]:
+    """Sensors that each fit the next one's baseline, and the last the first's, in one window."""
+    tried = {first}
+
+    def onward(name: str, windows: Bools) -> list[str]:
+        if not (rows := rows_of(name)):
+            return []
+        ratios = nearness(baselines[name], rows, stretch.firsts, baselines)
+        near = {other: windows & (ratio < NEARER) for other, ratio in ratios.items()}
+        fitting = (other for other in near if near[other].any())
+        for other in sorted(fitting, key=lambda other: ratios[other][near[other]].min()):
+            if other == first:
+                return [name]
+            if other not in tried:
+                tried.add(other)
+                if rest := onward(other, near[other]):
+                    return [name, *rest]
+        return []
+
+    return onward(first, np.ones(len(stretch.firsts), dtype=bool)) if first in baselines else []
 
 
 def nearness(
@@ -40,19 +95,41 @@ def nearness(
     rows, windows = rows[kept], np.array([np.isin(kept, pick) for pick in picks])
     here, ratios = _medians(own.model, rows, windows), {}
     for name, other in others.items():
-        if other.model.width == own.model.width:
+        if (other.model.width, other.model.frequencies) == (own.model.width, own.model.frequencies):
             both = np.array([_medians(other.model, rows, windows), here])
-            both /= np.hypot(own.sd, other.sd) + 1e-300
+            both /= np.hypot(_sd(own), _sd(other)) + 1e-300
             there, moved = np.where(np.isfinite(both).all(axis=0), both**2, 0).sum(axis=2)
             ratios[name] = np.sqrt(there / np.where(moved > 0, moved, np.nan))
     return ratios
 
 
+def common_settings(model: Model, own: FeatureSettings, slowest_hz: float) -> FeatureSettings:
+    """AR features that sensors at this rate and faster all give alike, once given their rate."""
+    recorded_s = (EARLIER_DAYS[0] - EARLIER_DAYS[1]) * model.rows_a_day * own.length / own.rate_hz
+    wanted = FeatureSettings("ar", slowest_hz, band_hz=(0.0, PASSBAND * slowest_hz))
+    return resolve(wanted, min(recorded_s, model.length / SECOND))
+
+
+def stand_in(rows: FeatureRows | None) -> Baseline | None:
+    """A baseline in the common features, if the rows before the change give one."""
+    try:
+        return fit_sensor(Robust(DetectorSettings()), rows) if rows else None
+    except BaselineError:
+        return None
+
+
+def _sd(baseline: Baseline) -> Floats:
+    """In the units of the residuals."""
+    return 100 * baseline.sd / baseline.mean if baseline.model.frequencies else baseline.sd
+
+
 def _medians(model: Model, rows: FeatureRows, windows: Bools) -> Floats:
     """Of the residuals, shaped (windows, features)."""
-    fitted = model.regression
+    fitted, conditions = model.regression, residuals.conditions(rows, model.frequencies)
     memories = regression.start(fitted.covariates, int(rows.times[0]))
-    _, found = regression.predict(fitted, memories, rows.times, residuals.conditions(rows, False))
+    predicted = regression.predict(fitted, memories, rows.times, conditions)[1].values
     errors = np.full(rows.values.shape, np.nan)
-    errors[:, model.columns] = residuals.errors(rows.values[:, model.columns], found.values, False)
+    errors[:, model.columns] = residuals.errors(
+        rows.values[:, model.columns], predicted, model.frequencies
+    )
     return nan_median(np.where(windows[:, :, None], errors, np.nan), axis=1)

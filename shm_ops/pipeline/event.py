@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 from shm_ops.config import Period, Sensor
 from shm_ops.errors import InputError, ShmOpsError
@@ -90,7 +89,7 @@ def _judge(context: Context, event_time: int, period: Period) -> PostEventVerdic
     needs = [shortfall(own, period.start) for own in deciding]
     if None in needs:
         raise InputError("this detector states no detection delay: use the robust detector")
-    result, raised = decide(with_exchanges(facts, partial(_raw_rows, context)))
+    result, raised = decide(with_exchanges(context, facts, _raw_rows))
     for alarm in raised:
         context.save_alarm(
             replace(

@@ -30,7 +30,7 @@ FIRST, SECOND = sensor(1, 0.0, 3.0, 0.0), sensor(2, 4.0, -1.0, 0.0)
 
 def ratios(rows):
     own = baseline(FIRST)
-    firsts = swaps.starts(own.model, ONSET, END)
+    firsts = swaps.Stretch.of(own.model, ONSET, END).firsts
     return swaps.nearness(own, rows, firsts, {"other": baseline(SECOND)})["other"]
 
 

@@ -80,7 +80,7 @@ def test_rows_kept_from_extraction_score_as_the_stored_ones(
     monkeypatch.setattr(extract, "_COMMIT_ROWS", 20)
     monkeypatch.setattr(raw, "REQUEST_VALUES", 4000)
     # The search for swapped cables reads a changed sensor's rows for its own purpose.
-    monkeypatch.setattr(swaps, "_rows", lambda *_: None)
+    monkeypatch.setattr(swaps, "whole", lambda *_: None)
     reads = spy_on_raw_reads(monkeypatch, together, series.FEATURES)
     together.run(2400)
     assert bool(reads) == read_back

@@ -194,11 +194,10 @@ class Context:
         return max(self.plan.closed_before, upgrade.until if upgrade else EARLIEST)
 
     def void_until(self, source: Source) -> int:
-        """The last verdict put a sensor's earlier crossings down to swapped cables."""
-        last = self.assessment() if isinstance(source, Sensor) else None
-        found = (
-            own.void_until_time for own in (last.sensors if last else ()) if own.id == source.id
-        )
+        """The last verdict put a source's earlier crossings down to swapped cables."""
+        last = self.assessment()
+        peers = (last.sensors if isinstance(source, Sensor) else last.groups) if last else ()
+        found = (own.void_until_time for own in peers if own.id == source.id)
         return next(found, None) or EARLIEST
 
     def alarm_times(self) -> list[int]:

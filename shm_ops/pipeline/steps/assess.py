@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from shm_ops.config import Period
 from shm_ops.errors import StateError
@@ -54,7 +53,7 @@ def checked_horizon(context: Context, until: int | None) -> int:
 
 
 def conclude(context: Context, horizon: int, checked_time: int | None) -> Assessment:
-    facts = with_exchanges(gather(context, horizon), partial(_stored_rows, context))
+    facts = with_exchanges(context, gather(context, horizon), _stored_rows)
     assessment, raised = decide(despite_failures(context, facts))
     for alarm in raised:
         context.save_alarm(alarm)

@@ -2,32 +2,41 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
-import numpy as np
-
 from shm_ops.config import Period
-from shm_ops.errors import ShmOpsError
 from shm_ops.method import swaps
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.rows import Bools, FeatureRows
+from shm_ops.method.rows import FeatureRows
+from shm_ops.pipeline.state.context import Context
+from shm_ops.pipeline.steps.channels import Channels, whole
 from shm_ops.pipeline.verdict.facts import Exchange, Facts, SourceFacts
 
-Reader = Callable[[SourceFacts, Period], Iterable[FeatureRows]]
+Reader = Callable[[Context, SourceFacts, Period], Iterable[FeatureRows]]
 
 
-def with_exchanges(facts: Facts, read: Reader) -> Facts:
+def with_exchanges(context: Context, facts: Facts, read: Reader) -> Facts:
     """Mark the sensors, two or more, whose rows fit each other's baselines."""
-    able = {
-        own.source.id: own
-        for own in facts.sensors
-        if own.scoring and own.extraction and own.baseline
-        if isinstance(model := own.baseline.model, Model) and not model.frequencies
+    able = {own.source.id: own for own in facts.sensors if own.scoring and own.extraction}
+    baselines = {
+        name: own.baseline
+        for name, own in able.items()
+        if own.baseline and isinstance(own.baseline.model, Model)
     }
+    channels = Channels(context, {n: own.extraction for n, own in able.items() if own.extraction})
     found: dict[str, Exchange] = {}
-    for name, own in able.items():
-        for onset, end, undone in () if name in found else _stretches(facts, own):
-            if ring := _ring(name, able, onset, end, read):
+
+    def rows_of(stretch: swaps.Stretch, name: str) -> FeatureRows | None:
+        return whole(partial(read, context, able[name], Period(*stretch.bounds)))
+
+    for name, baseline in baselines.items():
+        for onset, end, undone in () if name in found else _stretches(facts, able[name]):
+            stretch = swaps.Stretch.of(baseline.model, onset, end)
+            ring = swaps.ring(name, baselines, partial(rows_of, stretch), stretch)
+            if not ring and _could_page(facts, able[name]):
+                ring = channels.ring(name, baseline.model, stretch)
+            if ring:
                 for member, partner in pairwise([*ring, name]):
                     found.setdefault(member, Exchange(partner, end, undone))
                 break
@@ -36,48 +45,27 @@ def with_exchanges(facts: Facts, read: Reader) -> Facts:
 
 
 def _stretches(facts: Facts, own: SourceFacts) -> Iterator[tuple[int, int, bool]]:
-    """The present change, then the deviation that held a crossing which would be an alarm."""
-    scoring, change = own.scoring, own.change
-    if not (scoring and scoring.last):
-        return
-    if change.present and change.onset is not None:
-        yield change.onset, scoring.last.time, False
-    if (alarm := scoring.alarm) and alarm.time < facts.decides_until(own):
-        episodes = filter(None, [scoring.alarm_episode, change.episode])
-        for episode in [e for e in episodes if e.start <= alarm.time][-1:]:
-            yield episode.start, episode.end, True
+    """The present change, then each deviation that held a crossing which would be an alarm."""
+    if own.scoring and own.scoring.last and own.change.present and own.change.onset is not None:
+        yield own.change.onset, own.scoring.last.time, False
+    for source in filter(None, [own, None if facts.alarms else facts.group_of(own)]):
+        scoring = source.scoring
+        if scoring and (alarm := scoring.alarm) and alarm.time < facts.decides_until(source):
+            episodes = filter(None, [scoring.alarm_episode, source.change.episode])
+            for episode in [e for e in episodes if e.start <= alarm.time][-1:]:
+                yield episode.start, episode.end, True
 
 
-def _ring(
-    first: str, able: dict[str, SourceFacts], onset: int, end: int, read: Reader
-) -> list[str]:
-    """Sensors that each fit the next one's baseline, and the last the first's, in one window."""
-    baselines = {name: own.baseline for name, own in able.items() if own.baseline}
-    firsts, tried = swaps.starts(baselines[first].model, onset, end), {first}
-    period = Period(int(firsts.min()), end + 1)
-
-    def onward(name: str, windows: Bools) -> list[str]:
-        if (rows := _rows(read, able[name], period)) is None:
-            return []
-        ratios = swaps.nearness(baselines[name], rows, firsts, baselines)
-        near = {other: windows & (ratio < swaps.NEARER) for other, ratio in ratios.items()}
-        fitting = (other for other in near if near[other].any())
-        for other in sorted(fitting, key=lambda other: ratios[other][near[other]].min()):
-            if other == first:
-                return [name]
-            if other not in tried:
-                tried.add(other)
-                if rest := onward(other, near[other]):
-                    return [name, *rest]
-        return []
-
-    return onward(first, np.ones(len(firsts), dtype=bool))
-
-
-def _rows(read: Reader, own: SourceFacts, period: Period) -> FeatureRows | None:
-    """Rows that cannot be read show no swap, so that a failure hides no alarm."""
-    try:
-        parts = [rows for rows in read(own, period) if len(rows)]
-    except ShmOpsError:
-        return None
-    return FeatureRows.concat(parts) if parts else None
+def _could_page(facts: Facts, own: SourceFacts) -> bool:
+    """Raw samples are read only while the answer could spare a crew, or a swap is standing."""
+    if any(
+        before.swapped_with and before.id == own.source.id
+        for before in (facts.previous.sensors if facts.previous else ())
+    ):
+        return True
+    return not facts.alarms and any(
+        source.scoring
+        and facts.decides(source)
+        and (source.scoring.watch_since or source.scoring.alarm or facts.event is not None)
+        for source in filter(None, [own, facts.group_of(own)])
+    )

@@ -79,10 +79,10 @@ class Facts:
 
     def decides_until(self, own: SourceFacts) -> int:
         """A source's crossings before this time are alarms."""
-        if not isinstance(own.source, Sensor):
-            return LATEST if self.structure.detector == "robust" else EARLIEST
         if own.is_void(self.horizon):
             return EARLIEST
+        if not isinstance(own.source, Sensor):
+            return LATEST if self.structure.detector == "robust" else EARLIEST
         if (group := self.group_of(own)) is None:
             return LATEST
         return features_decide_until(

@@ -1,0 +1,97 @@
+"""Cables swapped between sensors whose stored features cannot be compared.
+
+Sensor ``a`` stands on one deck and ``b`` on another, whose modes are 12% lower.
+"""
+
+import copy
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from shm_ops import pipeline
+from shm_ops.status import Status
+from shm_ops.stores.series.base import Frame
+from tests.support.decks import deck, deck_data
+from tests.support.portfolios import RATE_HZ, at
+
+TRACKED = {"method": {"features": "frequencies", "window": "10s"}}
+SEPARATE = [{"id": name, "sensors": [name]} for name in "ab"]
+
+
+def one_structure(a=None, b=None, groups=()):
+    data = deck_data()
+    sensors = [{"id": "a", **(a or {})}, {"id": "b", **(b or {})}]
+    data["structures"][0] |= {"sensors": sensors, "groups": [*groups]}
+    return data
+
+
+def two_structures(groups, places=({}, {})):
+    data = one_structure()
+    first = data["structures"][0] | {"groups": groups}
+    data["structures"] = [
+        copy.deepcopy(first) | {"id": name, "sensors": [sensor], **place}
+        for name, sensor, place in zip(("bridge", "twin"), first["sensors"], places, strict=True)
+    ]
+    return data
+
+
+CASES = {
+    "orders": one_structure(b={"method": {"order": 4}}),
+    "kinds": one_structure(b={"method": {"features": "wavelet"}}),
+    "rates": one_structure(b={"rate_hz": 2 * RATE_HZ}),
+    "frequencies": one_structure(TRACKED, TRACKED),
+    "groups": one_structure(groups=SEPARATE),
+    "structures": two_structures([]),
+    "structures with modes": two_structures(None),
+}
+
+
+def record(site, start, stop, swapped=False, fall=0):
+    signals = [deck(start, stop, fall + lower, seed)[1][seed] for seed, lower in enumerate((0, 12))]
+    sensors = [s for own in site.workspace.portfolio.structures for s in own.sensors]
+    for sensor, values in zip(sensors, signals[:: -1 if swapped else 1], strict=True):
+        values = resample_poly(values, round(sensor.rate_hz / RATE_HZ), 1)
+        times = at(start) + (at(1 / sensor.rate_hz) - at(0)) * np.arange(len(values))
+        site.workspace.store.write(sensor.series, Frame(times, {sensor.fields[0]: values}))
+    return site
+
+
+@pytest.fixture(params=CASES)
+def site(request, make_site):
+    return record(make_site(CASES[request.param]), 0, 1400)
+
+
+def test_a_swap_is_a_fault_until_it_is_undone_and_hides_no_later_damage(site):
+    swapped = record(site, 1400, 2200, swapped=True).run(2200)
+    assert swapped.status is Status.SENSOR_FAULT
+    assert swapped.sensors[0].swapped_with in ("b", "b of twin")
+    assert record(site, 2200, 2500, swapped=True).run(2500).status is Status.SENSOR_FAULT
+    record(site, 2500, 3200).run(3200)
+    assert record(site, 3200, 3400).run(3400).status is Status.HEALTHY
+    assert record(site, 3400, 4200, fall=6).run(4200).status is Status.ALARM
+
+
+def test_a_swap_undone_between_two_checks_raises_no_alarm(site):
+    record(site, 1400, 2200, swapped=True)
+    assert record(site, 2200, 3200).run(3200).status is Status.HEALTHY
+
+
+def test_damage_that_brings_one_deck_to_where_the_other_was_is_no_swap(site):
+    assert record(site, 1400, 2200, fall=12).run(2200).status is Status.ALARM
+
+
+def test_a_swap_is_no_alarm_after_an_event(site):
+    site.run(1400)
+    record(site, 1400, 2200, swapped=True)
+    found = pipeline.post_event(
+        site.workspace, site.id, at(1400), until=at(2200), who="me", why="a test"
+    )
+    assert found.status is Status.SENSOR_FAULT
+
+
+@pytest.mark.parametrize(("longitude", "count"), [(-179.999, 1), (-179.9, 0), (None, 1)])
+def test_only_structures_within_a_cables_reach_are_searched(make_site, longitude, count):
+    places = ({"latitude": -16.8, "longitude": east} for east in (179.999, longitude))
+    site = make_site(two_structures([], places))
+    assert len(site.workspace.portfolio.neighbours(site.structure)) == count
