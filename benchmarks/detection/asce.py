@@ -164,7 +164,10 @@ def _score(
 
     def ranking(until: float) -> Ranking:
         seen = {sensor: rows.di1[rows.times < until] for sensor, rows in evidence.items()}
-        return rank_members(asce.MEMBERS, {s: di1[-1] for s, di1 in seen.items() if len(di1)})
+        di1, filled = {s: own[-1] for s, own in seen.items() if len(own)}, 1.0
+        if modes and (last := modes[modes.times < until][-1:]).onset[0] < last.times[0]:
+            filled = fitted[_SHOWN[0]].model.di1_filled(last.times[0] - last.onset[0])
+        return rank_members(asce.MEMBERS, di1, filled=filled)
 
     found = delay(modes or fuse(evidence, LatestEvidence(), evidence)[1])
     return Outcome(

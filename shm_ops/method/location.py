@@ -51,11 +51,16 @@ class ModalChange:
 
 
 def rank_members(
-    members: Mapping[str, Sequence[str]], di1: Mapping[str, float], modal: ModalChange | None = None
+    members: Mapping[str, Sequence[str]],
+    di1: Mapping[str, float],
+    modal: ModalChange | None = None,
+    filled: float = 1.0,
 ) -> Ranking:
     """Rank members, each listing the sensors on or bounding it, by the working sensors' DI1.
 
     Where the members are spans, which share no sensor, a change in the modes leads the ranking.
+    ``filled`` is the share of DI1's memory that lies after the change. DI1 grows in proportion to
+    it, beyond the noise that the calmest quarter of the sensors show.
 
     >>> storeys = {"storey 1": ["f1"], "storey 2": ["f1", "f2"], "storey 3": ["f2", "f3"]}
     >>> rank_members(storeys, {"f1": 31.0, "f2": 12.0, "f3": 1.2}).members[0][0]
@@ -70,7 +75,8 @@ def rank_members(
     values = np.maximum([di1[sensor] for sensor in working], 0.0)
     masks = {name: np.isin(working, list(sensors)) for name, sensors in members.items()}
     blind = [name for name, mask in masks.items() if not mask.any()]
-    levels = np.log1p(values / _KNEE)
+    noise = np.minimum(values, np.quantile(values, 0.25))
+    levels = np.log1p((noise + (values - noise) / filled) / _KNEE)
     scores = {name: _correlation(mask, levels) for name, mask in masks.items() if mask.any()}
     ranked = tuple(sorted(scores.items(), key=lambda item: -item[1]))
     decisive, summary = _judge(ranked, masks[ranked[0][0]], values)

@@ -167,3 +167,9 @@ def bridge_ranking(bridge, damage):
 def test_a_simulated_bridges_weakened_span_is_named(span):
     ranking = bridge_ranking(Bridge(), Damage(span, 0.3))
     assert ranking.decisive and ranking.members[0][0] == span
+
+
+def test_a_storey_is_found_while_di1_is_still_growing():
+    early = floors(3.6, 1.2, 0.4, 0.2)
+    assert rank_members(STOREYS, early).members[0][0] == "s1"
+    assert rank_members(STOREYS, early, filled=0.03).members[0][0] == "s2"

@@ -12,8 +12,12 @@ LAGS = (3 * HOUR, 12 * HOUR, 2 * DAY)
 """Time constants with which a steel girder, a concrete deck and the ground follow the air."""
 CELSIUS = (-60.0, 80.0)
 """No bridge is outside this. Digital thermometers report their failures as -127 and 85."""
+FROST_C = 4.0
+"""A deck may be frozen below this air temperature: it radiates to a clear night sky."""
 STUCK_AFTER = DAY
 """A temperature that does not change through a day and a night is stuck."""
+STALE = 0.25
+"""After this share of that time its frost is no longer believed: a morning can thaw a deck."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ class Memory:
 @dataclass(frozen=True)
 class Readings:
     lagged: Floats
-    """Shape (rows, 1 + lags). The last sound reading stands in through a gap."""
+    """Shape (rows, 1 + lags). The last sound reading stands in through a gap, but not as
+    frost: a stiffening that is predicted and does not come reads as a fall."""
     age: Ints
     """Time since the last sound reading; zero where there is one."""
 
@@ -91,16 +96,24 @@ def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tupl
         before = np.full(len(before), raw[0] if sound[0] else covariate.mean)
     latest = np.maximum.accumulate(np.where(sound, np.arange(len(raw)), -1))
     held = np.where(latest >= 0, raw[latest], before[0])
+    if covariate.celsius:
+        fresh = sound & (times - changed < STALE * covariate.stuck_after)
+        held = np.where(fresh, held, np.maximum(held, FROST_C))
     sound_times = np.where(latest >= 0, times[latest], memory.sound)
     steps = np.diff(times, prepend=memory.time)
     copies = (smoothed(held, steps / lag, y) for y, lag in zip(before[1:], LAGS, strict=True))
     lagged = np.column_stack([held, *copies])
     fault = ""
     if not sound[-1] and np.isfinite(raw[-1]):
-        stuck = times[-1] - changed >= covariate.stuck_after
+        stuck = times[-1] - changed[-1] >= covariate.stuck_after
         fault = f"{'is stuck at' if stuck else 'reads'} {raw[-1]:g}"
     after = Memory(
-        int(times[-1]), float(raw[-1]), changed, int(sound_times[-1]), lagged[-1].copy(), fault
+        int(times[-1]),
+        float(raw[-1]),
+        int(changed[-1]),
+        int(sound_times[-1]),
+        lagged[-1].copy(),
+        fault,
     )
     return after, Readings(lagged, np.maximum(times - sound_times, 0) + ~sound)
 
@@ -109,9 +122,9 @@ def _changes(raw: Floats, before: float) -> Bools:
     return raw != np.concatenate([[before], raw[:-1]])
 
 
-def _sound(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tuple[Bools, int]:
+def _sound(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tuple[Bools, Ints]:
     changed = np.maximum.accumulate(np.where(_changes(raw, memory.raw), times, memory.changed))
     sound = np.isfinite(raw) & (times - changed < covariate.stuck_after)
     if covariate.celsius:
         sound &= (raw >= CELSIUS[0]) & (raw <= CELSIUS[1])
-    return sound, int(changed[-1])
+    return sound, changed

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_ops.method.environment import covariates
-from shm_ops.method.environment.covariates import Covariate, Memory, Readings
+from shm_ops.method.environment.covariates import FROST_C, Covariate, Memory, Readings
 from shm_ops.method.medians import nan_median, robust_sd
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import DAY
@@ -26,8 +26,6 @@ values in a baseline, and would otherwise be fitted to a spell of snow."""
 HUBER = 2.0
 """A residual beyond this many standard deviations pulls on the fit no harder than one at it."""
 MOST_ROWS = 10_000
-FROST_C = 4.0
-"""A deck may be frozen below this air temperature: it radiates to a clear night sky."""
 FROST_BENDS_C, BEND_WIDTH_C = (2.0, -1.0, -4.0), 1.5
 MILD_SHARE = 2 / BLOCKS
 """A slope is carried on in full only if this much is free of frost: a block to fit, one to test."""

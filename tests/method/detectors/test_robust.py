@@ -185,6 +185,15 @@ def test_a_mode_that_is_briefly_missing_and_mistaken_raises_no_alarm():
     assert delay(rows) == np.inf
 
 
+def test_a_first_mode_that_the_baseline_often_mistook_must_fall_for_longer():
+    rows = stream(period=2 * HOUR)
+    often = (np.random.default_rng(0).random(len(rows)) < 0.08) & (rows.times < END)
+    mistaken = replace(rows, values=rows.values * np.where(often[:, None], [0.65, 1, 1, 1], 1))
+    assert delay(moved(rows, [-35, 0, 0, 0], stop=ONSET + 12 * HOUR)) < DAY
+    assert delay(moved(mistaken, [-35, 0, 0, 0], stop=ONSET + 12 * HOUR)) == np.inf
+    assert delay(moved(mistaken, [-35, 0, 0, 0])) < 2 * DAY
+
+
 def test_a_high_mode_that_falls_alone_must_last_longer():
     low, high = stream(0), stream(1)
     rows = replace(low, values=np.hstack([low.values, 10 * high.values]))
@@ -210,6 +219,41 @@ def test_an_episode_is_kept_and_an_alarm_that_has_passed_reads_so():
 @pytest.mark.parametrize("percent", [[0, 5, 0, 0], [-2] * 4], ids=["rise", "even fall"])
 def test_what_snow_or_stuck_bearings_do_alarms_if_it_lasts(percent):
     assert 8 * DAY < delay(moved(stream(days=70), percent)) < 30 * DAY
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_thermometer_that_fails_on_a_frosty_night_raises_no_alarm_in_the_thaw(stuck):
+    rows = stream()
+    air = 1 + 7 * np.sin(2 * np.pi * rows.times / DAY) + 4 * np.sin(rows.times / DAY)
+    thawed = np.where(rows.times < ONSET, air, 8.0)
+    percent = np.maximum(-thawed, 0)[:, None] * [0.6, 1.3, 1.0, 0.7]
+    noise = np.random.default_rng(0).normal(0, 0.3, percent.shape)
+    values = HZ * (1 + (percent + noise) / 100)
+    read = np.where(rows.times < ONSET - HOUR, air, -6.0 if stuck else np.nan)
+    read[rows.times == ONSET - HOUR] = -6.0
+    rows = FeatureRows(rows.times, values, {}, {"air": read})
+    assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
+    assert delay(moved(rows, [0, -5, 0, 0])) <= 2 * DAY
+
+
+def test_a_jam_in_an_unseen_summer_does_not_add_up_to_gross_damage():
+    rows = stream(days=215, thermometer="none")
+    jam = START + 210 * DAY
+    summer = moved(rows[(rows.times < END) | (rows.times > jam - 3 * DAY)], [-2.5] * 4, END)
+    assert delay(moved(summer, [-8] * 4, jam, jam + 5 * HOUR)) == np.inf
+    assert delay(moved(summer, [-20] * 4, jam), onset=jam) <= 3 * HOUR
+
+
+def test_a_fall_of_one_percent_is_found_in_a_winter_like_the_baselines():
+    start, found = parse_time("2025-12-25"), []
+    for seed in range(8):
+        rows = simulate_frequencies(seed, start, start + 38 * DAY)
+        fall, end = -np.eye(rows.values.shape[1])[0], start + 30 * DAY
+        robust = Robust(
+            DetectorSettings(frequencies=(True,) * len(fall), temperatures=("temperature",))
+        )
+        found.append(0 < delay(moved(rows, fall, end + DAY), end, end + DAY, robust) < np.inf)
+    assert sum(found) >= 7
 
 
 def test_frost_does_not_erase_evidence():

@@ -12,7 +12,7 @@ from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.sensitivity import measure
-from shm_ops.method.detectors.robust.statistic import PER_DEGREE
+from shm_ops.method.detectors.robust.statistic import LONE_LIMIT, PER_DEGREE
 from shm_ops.method.environment import regression
 from shm_ops.method.medians import nan_median, robust_sd
 from shm_ops.method.modes.model import LONE_MODES
@@ -30,6 +30,8 @@ COMPLETE = 0.9
 """Features are decorrelated only if this share of the baseline's rows has all of them."""
 QUIET_SHARE, QUIET_RATIO = 0.15, 3.0
 """A closed bridge is as still as in the dead of night, and far stiller than on a Sunday."""
+MISTAKEN = 0.02
+"""With this share of mistaken peaks, three in a row come once in 30 years at twelve rows a day."""
 LONG_GAP = 30 * DAY
 """A longer pause in the baseline leaves that time of year unseen."""
 
@@ -92,11 +94,17 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         null=null.fit(running, len(columns) + (not frequencies), day),
         loud_offsets=np.array([usual, np.nan_to_num(np.abs(offsets - usual)).max(axis=0)]),
         dependable=np.isfinite(values).mean(axis=0) >= null.DEPENDABLE,
-        lone=(nan_median(values).argsort().argsort() < LONE_MODES)
-        | np.isin(columns, np.flatnonzero(settings.fundamental)),
+        lone=_lone(values, held_out, np.isin(columns, np.flatnonzero(settings.fundamental))),
     )
     findings = judge(model, running, _unused(rows, fitted))
     return replace(model, findings=findings, sensitivity=measure(model, running, budget))
+
+
+def _lone(values: Floats, held_out: Floats, fundamental: Bools) -> Bools:
+    """The modes that a crack can lower alone, less those that the baseline often mistook."""
+    far = held_out - null.shared_move(held_out, upper=True)[:, None] < -LONE_LIMIT
+    lowest = nan_median(values).argsort().argsort() < LONE_MODES
+    return (lowest | fundamental) & (far.mean(axis=0) < MISTAKEN)
 
 
 def _unused(rows: FeatureRows, fitted: regression.Regression) -> Collection[str]:

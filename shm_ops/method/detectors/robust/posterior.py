@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from shm_ops.method.detectors.base import Thresholds
-from shm_ops.method.detectors.robust.statistic import Test
+from shm_ops.method.detectors.robust.statistic import Test, daily_chances
 from shm_ops.method.rows import Floats, Ints
 
 THRESHOLDS = Thresholds(watch=math.log(9), alarm=math.log(99))
@@ -24,8 +24,6 @@ THRESHOLDS = Thresholds(watch=math.log(9), alarm=math.log(99))
 DAYS = 365.25
 NATS = math.log(DAYS / 0.1)
 """The log-odds of H = 1. If a deviation began every day, one in ten years would last that long."""
-LONGEST_CHANCE = 7.0
-"""Days. Weather is new after a week, so a deviation that must last longer has no fewer chances."""
 FADING = 2.0
 """A day. Half a day of ordinary values undoes the evidence for an alarm."""
 HIDDEN_FADING = 0.1
@@ -46,7 +44,7 @@ class Budget:
         A deviation that must last T days has 365 / T chances a year, and none more than one a day.
         With no thermometer an unseen season's variance is a guess, and every day counts as one.
         """
-        chances = DAYS * np.where(test.unmeasured, 1, np.clip(test.pace, 1 / LONGEST_CHANCE, 1))
+        chances = DAYS * np.where(test.unmeasured, 1, daily_chances(test.pace))
         return -special.ndtri(np.minimum(self.per_year / chances, 0.1))
 
     @property

@@ -50,6 +50,8 @@ STICKING = 1.0
 """After a day with almost no load, bearings stick and raise some modes by up to three of these."""
 DRAW, MOST_DRAW = 2.0, 2.0
 """A tone draws a mode by about twice the offset that heavy traffic shows, and by 4.5% at most."""
+LONGEST_CHANCE = 7.0
+"""Days. Weather is new after a week, so a deviation that must last longer has no fewer chances."""
 RISE_ROOM = 2.0
 RISE_DAYS, EVEN_FALL_DAYS, EVEN_RISE_DAYS = 10.0, 21.0, 75.0
 """How long these must last: longer than stuck bearings, than snow, and than a winter's frost."""
@@ -83,8 +85,12 @@ class Window:
     residuals: Floats
     covariance: Floats
     """Shape (slots, columns, columns)."""
+    passing: Floats
+    """The part of it that is new in each window, and so averages out over several."""
     beyond: Floats
     """The variance of each column that the baseline's own range does not already hold."""
+    seasonal: Floats
+    """The shared fall that has stood for a day, as far as an unseen season explains it."""
     frost: Bools
     unmeasured: Bools
     lost: Floats
@@ -107,6 +113,8 @@ def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
     first = count + len(usual)
     offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
     drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
+    season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
+    seasonal = np.clip(-shared_move(medians.values[LONG, :, :count]), 0, 3 * season)
     for index, (values, counts) in enumerate(zip(medians.values, medians.counts, strict=True)):
         doubt = np.nan_to_num(values[:, first:-FLAGS])
         thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
@@ -115,23 +123,28 @@ def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
             limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
             drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
         added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
-        added += _diagonal(sampling_variance(null.noise, counts[:, :count]) + BIAS**2)
+        noise = _diagonal(sampling_variance(null.noise, counts[:, :count]))
+        added += noise + BIAS**2 * np.eye(count)
+        # The error of the wander belongs to its passing and its lasting part alike.
+        passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
         for slope, error in zip(slopes, doubt.T, strict=True):
             added += _one_cause(error[:, None] * slope, UNEVEN)
         if model.frequencies:
             degrees = doubt[:, [own.celsius for own in model.regression.covariates]].max(
                 axis=1, initial=0
             )
-            season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
             shared = PER_DEGREE * degrees + season
             added += _one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
-            added += _one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
+            ice = _one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
+            added += ice
+            # Beyond the baseline's range, the error stays for as long as the cold spell.
+            passing += ice * np.clip(1 - degrees, 0, 1)[:, None, None]
             added += _diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
         covariance = added + null.wander[index] + np.diag(null.spare[index])
         beyond = np.diagonal(added, axis1=1, axis2=2)
         seen = counts[:, :count] / counts[:, :count].max(axis=1, keepdims=True, initial=1)
-        flags = frost > 0, unmeasured > 0, lost
-        found.append(Window(index, values[:, :count], covariance, beyond, *flags, seen))
+        flags = seasonal * (index != LONG), frost > 0, unmeasured > 0, lost
+        found.append(Window(index, values[:, :count], covariance, passing, beyond, *flags, seen))
     return found
 
 
@@ -160,10 +173,13 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     """Falls alone count, after taking out any rise that all modes share and cold may explain."""
     residuals, covariance, stiffer = _less_cold(model, window, upper=False)
     load = _one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
-    bare, precision = (_precision(own, residuals) for own in (covariance, covariance + load))
+    size, pace = _size(model, window, residuals, _precision(covariance + load, residuals))
+    if window.index == LONG:
+        share = np.where(window.unmeasured, 1, daily_chances(pace))
+        covariance = covariance - (1 - share)[:, None, None] * window.passing
     unloaded, z = (
         np.minimum(*(_significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
-        for own in (bare, precision)
+        for own in (_precision(covariance + extra, residuals) for extra in (0, load))
     )
     chance = np.logaddexp(special.log_ndtr(-unloaded), special.log_ndtr(-z) + np.log(LOADED))
     z = np.where(window.unmeasured, z, np.maximum(z, -special.ndtri_exp(chance)))
@@ -171,11 +187,21 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
         window.beyond + even[:, None] ** 2
     )
     z = np.maximum(z, _largest_of(below))
+    return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured)
+
+
+def daily_chances(pace: Floats) -> Floats:
+    """1 / T, for a deviation that must last T days."""
+    return np.clip(pace, 1 / LONGEST_CHANCE, 1)
+
+
+def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The largest fall that counts, and the pace."""
     own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
-    counted = np.clip((-residuals - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
-    falls = np.nan_to_num(np.maximum(-residuals - own_sd, 0) * counted)
+    falls = -moves - window.seasonal[:, None]
+    counted = np.clip((falls - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
-    sizes = falls * window.seen
+    sizes = np.nan_to_num(np.maximum(falls - own_sd, 0) * counted) * window.seen
     second = np.sort(sizes, axis=1)[:, -2] if sizes.shape[1] > 1 else sizes[:, 0] / 2
     # An even load lowers the second mode too, and that does not bear out a high mode's fall.
     uneven = np.maximum(second - np.minimum(shared_move(sizes), 3 * EVEN), 0)
@@ -183,9 +209,7 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    return Test(
-        FALL, window.index, z, _pace(largest, second), largest, stiffer > STIFFER, window.unmeasured
-    )
+    return largest, _pace(largest, second)
 
 
 def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
