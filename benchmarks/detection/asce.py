@@ -25,7 +25,7 @@ from shm_ops.method.rows import Evidence, FeatureRows, PooledEvidence
 from shm_ops.simulate import asce
 from shm_ops.times import SECOND
 
-SEEDS = range(2164, 2214)
+SEEDS = range(2214, 2264)
 DETECTORS = ("robust", "mle", "mle 40", "known")
 _PAPER_RUNS = 20
 """The paper's detectors have no target to meet, and run on the first so many seeds."""

@@ -18,8 +18,8 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS = range(1050, 1060)
-YEAR_SEEDS = range(1140, 1160)
+SEEDS = range(1060, 1080)
+YEAR_SEEDS = range(1160, 1180)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""
 DEADLINES = {1: 7 * DAY, 2: 3 * DAY, 5: DAY}

@@ -23,7 +23,7 @@ from shm_ops.method.modes.tracking import Tracker
 from shm_ops.simulate.bridge import Damage
 from shm_ops.times import DAY, HOUR
 
-SEEDS = range(5000, 5015)
+SEEDS = range(5200, 5215)
 MONITORED = 20 * DAY
 CRACKS = ((2, 1), (1, 2), (2, 11), (1, 12))
 """Each crack's fall in percent, and the day of monitoring on which it opens."""

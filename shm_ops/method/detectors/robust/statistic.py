@@ -38,6 +38,8 @@ LOADED = 0.1
 warmth does the same on any day."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
+JAM_DAYS = 0.5
+"""No jam lasts this long. So a season's part of a fall does not bring an alarm sooner than this."""
 PER_DEGREE = 0.1
 """The usual size of that slope, allowed beside the fitted one where conditions are in doubt."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
@@ -177,16 +179,20 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     if window.index == LONG:
         share = np.where(window.unmeasured, 1, daily_chances(pace))
         covariance = covariance - (1 - share)[:, None, None] * window.passing
+    bare, precision = (_precision(covariance + extra, residuals) for extra in (0, load))
     unloaded, z = (
         np.minimum(*(_significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
-        for own in (_precision(covariance + extra, residuals) for extra in (0, load))
+        for own in (bare, precision)
     )
     chance = np.logaddexp(special.log_ndtr(-unloaded), special.log_ndtr(-z) + np.log(LOADED))
     z = np.where(window.unmeasured, z, np.maximum(z, -special.ndtri_exp(chance)))
     below = (model.null.lowest[window.index] - window.residuals) / np.sqrt(
         window.beyond + even[:, None] ** 2
     )
-    z = np.maximum(z, _largest_of(below))
+    # The distance above spreads over all directions. A fall of every mode alike has just one.
+    weights = precision.sum(axis=2)
+    alike = -np.nansum(weights * residuals, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
+    z = np.max([z, _largest_of(below), alike], axis=0)
     return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured)
 
 
@@ -198,10 +204,9 @@ def daily_chances(pace: Floats) -> Floats:
 def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """The largest fall that counts, and the pace."""
     own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
-    falls = -moves - window.seasonal[:, None]
-    counted = np.clip((falls - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
+    counted = np.clip((-moves - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
-    sizes = np.nan_to_num(np.maximum(falls - own_sd, 0) * counted) * window.seen
+    sizes = np.nan_to_num(np.maximum(-moves - own_sd, 0) * counted) * window.seen
     second = np.sort(sizes, axis=1)[:, -2] if sizes.shape[1] > 1 else sizes[:, 0] / 2
     # An even load lowers the second mode too, and that does not bear out a high mode's fall.
     uneven = np.maximum(second - np.minimum(shared_move(sizes), 3 * EVEN), 0)
@@ -209,7 +214,8 @@ def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tup
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    return largest, _pace(largest, second)
+    sudden = _pace(*np.maximum([largest, second] - window.seasonal, 0))
+    return largest, np.maximum(sudden, np.minimum(_pace(largest, second), 1 / JAM_DAYS))
 
 
 def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
