@@ -49,7 +49,7 @@ CASES = {
 
 def record(site, start, stop, swapped=False, fall=0):
     signals = [deck(start, stop, fall + lower, seed)[1][seed] for seed, lower in enumerate((0, 12))]
-    sensors = [s for own in site.workspace.portfolio.structures for s in own.sensors]
+    sensors = [s for own in site.workspace.portfolio.structures for s in own.sensors][:2]
     for sensor, values in zip(sensors, signals[:: -1 if swapped else 1], strict=True):
         values = resample_poly(values, round(sensor.rate_hz / RATE_HZ), 1)
         times = at(start) + (at(1 / sensor.rate_hz) - at(0)) * np.arange(len(values))
@@ -88,6 +88,18 @@ def test_a_swap_is_no_alarm_after_an_event(site):
         site.workspace, site.id, at(1400), until=at(2200), who="me", why="a test"
     )
     assert found.status is Status.SENSOR_FAULT
+
+
+def test_a_group_with_a_swapped_cable_leaves_its_other_sensor_to_alarm(make_site):
+    data = one_structure(groups=[{"id": "a", "sensors": ["a", "c"]}, SEPARATE[1]])
+    data["structures"][0]["sensors"].append({"id": "c"})
+    site = make_site(data)
+    for start, stop, swapped, fall in (0, 1400, 0, 0), (1400, 2000, 1, 0), (2000, 3800, 1, 20):
+        times, values = deck(start, stop, fall)
+        record(site, start, stop, swapped).write("c", times, values[2])
+        result = site.run(stop)
+    assert [group.swapped_with for group in result.groups] == ["b", "a"]
+    assert (result.status, result.sensors[2].status) == (Status.ALARM, Status.ALARM)
 
 
 @pytest.mark.parametrize(("longitude", "count"), [(-179.999, 1), (-179.9, 0), (None, 1)])

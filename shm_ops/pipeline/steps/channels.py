@@ -18,6 +18,9 @@ from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.steps.raw import raw_slices
 from shm_ops.pipeline.steps.streams import FeatureStream
 
+_RATES_APART = 10
+"""Sensors whose rates differ by more share too little of their bands to be compared."""
+
 
 def whole(read: Callable[[], Iterable[FeatureRows]]) -> FeatureRows | None:
     """Rows that cannot be read show no swap, so that a failure hides no alarm."""
@@ -38,7 +41,12 @@ class Channels:
     def ring(self, first: str, model: Model, stretch: swaps.Stretch) -> list[str]:
         if (settings := self._extractions[first].settings) is None:
             return []
-        rates = {name: s.features.rate_hz for name, (_, s) in self._all().items() if s.features}
+        rates = {
+            name: own.features.rate_hz
+            for name, (_, own) in self._all().items()
+            if own.features
+            and 1 / _RATES_APART <= own.features.rate_hz / settings.rate_hz <= _RATES_APART
+        }
         unlike = [
             name
             for name in rates

@@ -64,8 +64,9 @@ def crossing(facts: Facts, own: SourceFacts) -> Odds | None:
     last, crossed = scoring.last, scoring.crossed
     if alarm and own.is_void(alarm.time) and last and crossed and facts.decides(own):
         return Odds(max(crossed, own.void_until or 0), last.log_odds, last.onset)
-    # With most of its modes gone for days, a group cannot say that the modes hold.
-    if group and causes.modes_gone(group) and has_lasted(own) and scoring.last:
+    # With most of its modes gone for days, or its cables swapped, a group cannot say they hold.
+    blind = group and (causes.modes_gone(group) or group.is_void(facts.horizon))
+    if blind and has_lasted(own) and scoring.last:
         return scoring.last if scoring.last.time >= facts.plan.closed_before else None
     return None
 

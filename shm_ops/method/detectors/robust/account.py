@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shm_ops.method.detectors.base import Change
+from shm_ops.method.detectors.robust.covariance import Window
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.sensitivity import at_present
-from shm_ops.method.detectors.robust.statistic import GROSS, Test, Window
+from shm_ops.method.detectors.robust.statistic import GROSS, Test
 from shm_ops.method.rows import Episode, Floats, Ints
 
 NOTABLE = 0.2

@@ -8,6 +8,7 @@ import numpy as np
 from shm_ops.errors import InputError
 from shm_ops.method.detectors.base import BaselineFinding, Change, DetectorSettings, Sensitivity
 from shm_ops.method.detectors.robust import account, medians, posterior, residuals, statistic
+from shm_ops.method.detectors.robust.covariance import unseen_season, windows
 from shm_ops.method.detectors.robust.fit import fit
 from shm_ops.method.detectors.robust.medians import WINDOWS
 from shm_ops.method.detectors.robust.model import Model, State
@@ -137,7 +138,7 @@ class Robust:
             state.last_row,
         )
         recent, running = medians.advance(state.recent, model.day, rows.times[told], table[told])
-        spans = statistic.windows(model, running, statistic.unseen_season(model, running.times))
+        spans = windows(model, running, unseen_season(model, running.times))
         tests = statistic.tests(model, running.times, spans)
         totals = np.zeros((len(tests), len(running.times) + 1))
         onsets = np.zeros(totals.shape, dtype=np.int64)

@@ -8,11 +8,12 @@ import numpy as np
 from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.detectors.robust import medians, null, residuals
+from shm_ops.method.detectors.robust.covariance import PER_DEGREE
 from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.sensitivity import measure
-from shm_ops.method.detectors.robust.statistic import LONE_LIMIT, PER_DEGREE
+from shm_ops.method.detectors.robust.statistic import LONE_LIMIT
 from shm_ops.method.environment import regression
 from shm_ops.method.medians import nan_median, robust_sd
 from shm_ops.method.modes.model import LONE_MODES

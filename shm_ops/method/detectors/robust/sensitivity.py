@@ -8,11 +8,11 @@ from scipy import special
 
 from shm_ops.method.detectors.base import Sensitivity
 from shm_ops.method.detectors.robust import statistic
+from shm_ops.method.detectors.robust.covariance import Window, windows
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import shared_move
 from shm_ops.method.detectors.robust.posterior import Budget
-from shm_ops.method.detectors.robust.statistic import Window
 from shm_ops.method.rows import Floats
 from shm_ops.times import SECOND
 
@@ -34,7 +34,7 @@ def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
     thinned = replace(medians, values=medians.values[:, kept], counts=medians.counts[:, kept])
     times = medians.times[kept]
     unseen = np.full(len(times), min(model.length / 3, 10 * model.day))
-    window = statistic.windows(model, thinned, unseen)[LONG]
+    window = windows(model, thinned, unseen)[LONG]
     even = statistic.even_sd(np.full(len(times), model.length))
     step = model.length / len(times) / model.day
 

@@ -4,17 +4,24 @@ A test gives each slot a significance z, as a Gaussian quantile, and a pace: how
 deviation of that size would complete the evidence for an alarm.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians
+from shm_ops.method.detectors.robust.covariance import (
+    LEARNED_UNEVEN,
+    UNEVEN,
+    Window,
+    diagonal,
+    one_cause,
+)
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.null import sampling_variance, shared_move
-from shm_ops.method.detectors.robust.residuals import FLAGS, SPREAD_UNIT
+from shm_ops.method.detectors.robust.null import shared_move
+from shm_ops.method.detectors.robust.residuals import SPREAD_UNIT
 from shm_ops.method.rows import Bools, Floats, Ints
-from shm_ops.times import DAY, YEAR
+from shm_ops.times import DAY
 
 PERCENT_DAYS = 3.0
 """A fall alarms once size times length reaches this: a crane's 3% for a day just does not."""
@@ -28,30 +35,16 @@ spectrum is easily mistaken for a neighbour. Its lone fall must last a day and a
 SD_PER_PERCENT = 3.0
 """For other features, a shift of this many standard deviations is timed like a fall of 1%.
 One of ``GROSS`` standard deviations is gross."""
-BIAS, SMALLEST = 0.06, (0.5, 0.7)
-"""A new load or sensor biases a tracked frequency: usually by this, and at worst by a third of its
-half-width. So a fall starts to count at 0.5%, and counts in full from 0.7%."""
+SMALLEST = 0.5, 0.7
+"""A new load or sensor biases a tracked frequency by a third of its half-width at worst. So a fall
+starts to count at 0.5%, and counts in full from 0.7%."""
 EVEN = 0.8
 """Snow or water lowers all modes alike by up to 2.5%, which is three of these."""
 LOADED = 0.1
 """The share of days with such a load: eight spells of four days. With no thermometer, unmeasured
 warmth does the same on any day."""
-SEASON = 1.2
-"""With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
 JAM_DAYS = 0.5
 """No jam lasts this long. So a season's part of a fall does not bring an alarm sooner than this."""
-PER_DEGREE = 0.1
-"""The usual size of that slope, allowed beside the fitted one where conditions are in doubt."""
-UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
-"""How much modes differ in their response to one cause, before and after the baseline shows it."""
-DRIFT_GROWTH, MAX_DRIFT_GROWTH, MAX_DRIFT = 4.0, 15.0, 1.5
-"""A baseline holds few independent values of slow wander, so that variance is added once more,
-and 4 times more for each baseline's length by which the season is unseen.
-The limits: a year's weather spreads 4 times as wide as a month's; 1.5% is half a year's range."""
-STICKING = 1.0
-"""After a day with almost no load, bearings stick and raise some modes by up to three of these."""
-DRAW, MOST_DRAW = 2.0, 2.0
-"""A tone draws a mode by about twice the offset that heavy traffic shows, and by 4.5% at most."""
 LONGEST_CHANCE = 7.0
 """Days. Weather is new after a week, so a deviation that must last longer has no fewer chances."""
 RISE_ROOM = 2.0
@@ -79,77 +72,6 @@ class Test:
     """Whether no thermometer has a reading."""
 
 
-@dataclass(frozen=True)
-class Window:
-    """One length of running median, with the conditions in it."""
-
-    index: int
-    residuals: Floats
-    covariance: Floats
-    """Shape (slots, columns, columns)."""
-    passing: Floats
-    """The part of it that is new in each window, and so averages out over several."""
-    beyond: Floats
-    """The variance of each column that the baseline's own range does not already hold."""
-    seasonal: Floats
-    """The shared fall that has stood for a day, as far as an unseen season explains it."""
-    frost: Bools
-    unmeasured: Bools
-    lost: Floats
-    seen: Floats
-    """For how much of the window each column had a value, relative to the fullest."""
-
-    def at(self, slots: Ints) -> "Window":
-        return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
-
-
-def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
-    """The medians' columns are the residuals, the loud offsets, the doubts, and the flags."""
-    null, count = model.null, len(model.null.noise)
-    growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
-    slopes = model.regression.slopes
-    if not model.frequencies:
-        slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
-    found, closed = [], np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
-    usual, furthest = model.loud_offsets
-    first = count + len(usual)
-    offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
-    drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
-    season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
-    seasonal = np.clip(-shared_move(medians.values[LONG, :, :count]), 0, 3 * season)
-    for index, (values, counts) in enumerate(zip(medians.values, medians.counts, strict=True)):
-        doubt = np.nan_to_num(values[:, first:-FLAGS])
-        thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
-        drift = np.sqrt(growth)[:, None] * np.ones(count)
-        if model.frequencies:
-            limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
-            drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
-        added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
-        noise = _diagonal(sampling_variance(null.noise, counts[:, :count]))
-        added += noise + BIAS**2 * np.eye(count)
-        # The error of the wander belongs to its passing and its lasting part alike.
-        passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
-        for slope, error in zip(slopes, doubt.T, strict=True):
-            added += _one_cause(error[:, None] * slope, UNEVEN)
-        if model.frequencies:
-            degrees = doubt[:, [own.celsius for own in model.regression.covariates]].max(
-                axis=1, initial=0
-            )
-            shared = PER_DEGREE * degrees + season
-            added += _one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
-            ice = _one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
-            added += ice
-            # Beyond the baseline's range, the error stays for as long as the cold spell.
-            passing += ice * np.clip(1 - degrees, 0, 1)[:, None, None]
-            added += _diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
-        covariance = added + null.wander[index] + np.diag(null.spare[index])
-        beyond = np.diagonal(added, axis1=1, axis2=2)
-        seen = counts[:, :count] / counts[:, :count].max(axis=1, keepdims=True, initial=1)
-        flags = seasonal * (index != LONG), frost > 0, unmeasured > 0, lost
-        found.append(Window(index, values[:, :count], covariance, passing, beyond, *flags, seen))
-    return found
-
-
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     if not model.frequencies:
         return [shift(window) for window in spans]
@@ -174,7 +96,7 @@ def even_sd(elapsed: Ints) -> Floats:
 def fall(model: Model, window: Window, even: Floats) -> Test:
     """Falls alone count, after taking out any rise that all modes share and cold may explain."""
     residuals, covariance, stiffer = _less_cold(model, window, upper=False)
-    load = _one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
+    load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     size, pace = _size(model, window, residuals, _precision(covariance + load, residuals))
     if window.index == LONG:
         share = np.where(window.unmeasured, 1, daily_chances(pace))
@@ -227,7 +149,7 @@ def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
         (window.residuals, window.covariance, EVEN_RISE_DAYS),
     ):
         residuals = np.maximum(residuals - FROZEN_RISE * window.frost[:, None], 0)
-        covariance = RISE_ROOM**2 * (covariance + _one_cause(even[:, None] / RISE_ROOM * ones, 0))
+        covariance = RISE_ROOM**2 * (covariance + one_cause(even[:, None] / RISE_ROOM * ones, 0))
         z = _significance(_precision(covariance, residuals), -residuals)
         size = np.nan_to_num(residuals).max(axis=1)
         pace = np.minimum(size / PERCENT_DAYS / RISE_ROOM, 1 / days)
@@ -262,23 +184,8 @@ def _less_cold(model: Model, window: Window, upper: bool) -> tuple[Floats, Float
     seen = np.minimum(rise, null.highest_shared)
     taken = seen[:, None] * null.loadings + (rise - seen)[:, None]
     error = (LEARNED_UNEVEN * seen + UNEVEN * (rise - seen))[:, None] * np.ones(len(null.loadings))
-    covariance = window.covariance + _diagonal(error**2) + _one_cause(taken / 2, 0)
+    covariance = window.covariance + diagonal(error**2) + one_cause(taken / 2, 0)
     return window.residuals - taken, covariance, rise
-
-
-def unseen_season(model: Model, times: Ints) -> Floats:
-    """How far each time of year is from the nearest that the baseline covers, in nanoseconds."""
-    starts, ends = model.periods.reshape(-1, 2).T
-    past = (times[:, None] - starts) % YEAR
-    return np.maximum(np.minimum(past - (ends - starts), YEAR - past), 0).min(axis=1).astype(float)
-
-
-def _one_cause(effects: Floats, uneven: float) -> Floats:
-    return effects[:, :, None] * effects[:, None, :] + _diagonal((uneven * effects) ** 2)
-
-
-def _diagonal(variances: Floats) -> Floats:
-    return variances[:, :, None] * np.eye(variances.shape[1])
 
 
 def _precision(covariance: Floats, residuals: Floats) -> Floats:

@@ -1,0 +1,115 @@
+"""How far a healthy structure's running medians may stray under the present conditions."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from shm_ops.method.detectors.robust.medians import LONG, Medians
+from shm_ops.method.detectors.robust.model import Model
+from shm_ops.method.detectors.robust.null import sampling_variance, shared_move
+from shm_ops.method.detectors.robust.residuals import FLAGS
+from shm_ops.method.rows import Bools, Floats, Ints
+from shm_ops.times import YEAR
+
+BIAS = 0.06
+"""How far a new load or sensor usually biases a tracked frequency."""
+SEASON = 1.2
+"""With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
+PER_DEGREE = 0.1
+"""The usual size of that slope, allowed beside the fitted one where conditions are in doubt."""
+UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
+"""How much modes differ in their response to one cause, before and after the baseline shows it."""
+DRIFT_GROWTH, MAX_DRIFT_GROWTH, MAX_DRIFT = 4.0, 15.0, 1.5
+"""A baseline holds few independent values of slow wander, so that variance is added once more,
+and 4 times more for each baseline's length by which the season is unseen.
+The limits: a year's weather spreads 4 times as wide as a month's; 1.5% is half a year's range."""
+STICKING = 1.0
+"""After a day with almost no load, bearings stick and raise some modes by up to three of these."""
+DRAW, MOST_DRAW = 2.0, 2.0
+"""A tone draws a mode by about twice the offset that heavy traffic shows, and by 4.5% at most."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """One length of running median, with the conditions in it."""
+
+    index: int
+    residuals: Floats
+    covariance: Floats
+    """Shape (slots, columns, columns)."""
+    passing: Floats
+    """The part of it that is new in each window, and so averages out over several."""
+    beyond: Floats
+    """The variance of each column that the baseline's own range does not already hold."""
+    seasonal: Floats
+    """The shared fall that has stood for a day, as far as an unseen season explains it."""
+    frost: Bools
+    unmeasured: Bools
+    lost: Floats
+    seen: Floats
+    """For how much of the window each column had a value, relative to the fullest."""
+
+    def at(self, slots: Ints) -> "Window":
+        return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
+
+
+def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
+    """The medians' columns are the residuals, the loud offsets, the doubts, and the flags."""
+    null, count = model.null, len(model.null.noise)
+    growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
+    slopes = model.regression.slopes
+    if not model.frequencies:
+        slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
+    found, closed = [], np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
+    usual, furthest = model.loud_offsets
+    first = count + len(usual)
+    offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
+    drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
+    season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
+    seasonal = np.clip(-shared_move(medians.values[LONG, :, :count]), 0, 3 * season)
+    for index, (values, counts) in enumerate(zip(medians.values, medians.counts, strict=True)):
+        doubt = np.nan_to_num(values[:, first:-FLAGS])
+        thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
+        drift = np.sqrt(growth)[:, None] * np.ones(count)
+        if model.frequencies:
+            limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
+            drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
+        added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
+        noise = diagonal(sampling_variance(null.noise, counts[:, :count]))
+        added += noise + BIAS**2 * np.eye(count)
+        # The error of the wander belongs to its passing and its lasting part alike.
+        passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
+        for slope, error in zip(slopes, doubt.T, strict=True):
+            added += one_cause(error[:, None] * slope, UNEVEN)
+        if model.frequencies:
+            degrees = doubt[:, [own.celsius for own in model.regression.covariates]].max(
+                axis=1, initial=0
+            )
+            shared = PER_DEGREE * degrees + season
+            added += one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
+            ice = one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
+            added += ice
+            # Beyond the baseline's range, the error stays for as long as the cold spell.
+            passing += ice * np.clip(1 - degrees, 0, 1)[:, None, None]
+            added += diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
+        covariance = added + null.wander[index] + np.diag(null.spare[index])
+        beyond = np.diagonal(added, axis1=1, axis2=2)
+        seen = counts[:, :count] / counts[:, :count].max(axis=1, keepdims=True, initial=1)
+        flags = seasonal * (index != LONG), frost > 0, unmeasured > 0, lost
+        found.append(Window(index, values[:, :count], covariance, passing, beyond, *flags, seen))
+    return found
+
+
+def unseen_season(model: Model, times: Ints) -> Floats:
+    """How far each time of year is from the nearest that the baseline covers, in nanoseconds."""
+    starts, ends = model.periods.reshape(-1, 2).T
+    past = (times[:, None] - starts) % YEAR
+    return np.maximum(np.minimum(past - (ends - starts), YEAR - past), 0).min(axis=1).astype(float)
+
+
+def one_cause(effects: Floats, uneven: float) -> Floats:
+    return effects[:, :, None] * effects[:, None, :] + diagonal((uneven * effects) ** 2)
+
+
+def diagonal(variances: Floats) -> Floats:
+    return variances[:, :, None] * np.eye(variances.shape[1])
