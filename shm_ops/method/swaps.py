@@ -6,6 +6,7 @@ under the other's baseline, read at the same level of vibration and temperature,
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,31 +59,39 @@ class Stretch:
         return int(self.firsts.min()), self.end + 1
 
 
+class Ring(NamedTuple):
+    """Sensors that each fit the next one's baseline, and the last the first's, in one window."""
+
+    ratio: float
+    """That of the worst fit."""
+    members: tuple[str, ...]
+
+
 def ring(
     first: str,
     baselines: Mapping[str, Baseline],
     rows_of: Callable[[str], FeatureRows | None],
     stretch: Stretch,
-) -> list[str]:
-    """Sensors that each fit the next one's baseline, and the last the first's, in one window."""
+) -> Ring | None:
     tried = {first}
 
-    def onward(name: str, windows: Bools) -> list[str]:
-        if not (rows := rows_of(name)):
-            return []
-        ratios = nearness(baselines[name], rows, stretch.firsts, baselines)
-        near = {other: windows & (ratio < NEARER) for other, ratio in ratios.items()}
-        fitting = (other for other in near if near[other].any())
-        for other in sorted(fitting, key=lambda other: ratios[other][near[other]].min()):
+    def onward(members: tuple[str, ...], worst: Floats) -> Ring | None:
+        if not (rows := rows_of(members[-1])):
+            return None
+        ratios = nearness(baselines[members[-1]], rows, stretch.firsts, baselines)
+        for other in sorted(ratios, key=lambda other: np.fmin.reduce([*ratios[other], np.inf])):
+            further = np.maximum(worst, ratios[other])
+            if not (further < NEARER).any():
+                continue
             if other == first:
-                return [name]
+                return Ring(float(np.nanmin(further)), members)
             if other not in tried:
                 tried.add(other)
-                if rest := onward(other, near[other]):
-                    return [name, *rest]
-        return []
+                if found := onward((*members, other), further):
+                    return found
+        return None
 
-    return onward(first, np.ones(len(stretch.firsts), dtype=bool)) if first in baselines else []
+    return onward((first,), np.zeros(len(stretch.firsts))) if first in baselines else None
 
 
 def nearness(

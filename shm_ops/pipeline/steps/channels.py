@@ -3,7 +3,7 @@
 They have other settings or rates, or belong to a neighbouring structure, whose state is not read.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -38,13 +38,16 @@ class Channels:
         self._context, self._extractions = context, extractions
         self._stand_in = cache(lambda *key: swaps.stand_in(self._rows(*key)))
 
-    def ring(self, first: str, model: Model, stretch: swaps.Stretch) -> list[str]:
+    def ring(
+        self, first: str, model: Model, stretch: swaps.Stretch, taken: Container[str]
+    ) -> swaps.Ring | None:
         if (settings := self._extractions[first].settings) is None:
-            return []
+            return None
         rates = {
             name: own.features.rate_hz
             for name, (_, own) in self._all().items()
             if own.features
+            and name not in taken
             and 1 / _RATES_APART <= own.features.rate_hz / settings.rate_hz <= _RATES_APART
         }
         unlike = [
@@ -64,7 +67,7 @@ class Channels:
             rows_of = partial(self._rows, common, stretch.bounds)
             if found := swaps.ring(first, baselines, rows_of, stretch):
                 return found
-        return []
+        return None
 
     def _all(self) -> dict[str, tuple[Structure, Sensor]]:
         own = self._context.structure

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 from shm_ops.config import Period
@@ -27,19 +27,27 @@ def with_exchanges(context: Context, facts: Facts, read: Reader) -> Facts:
     channels = Channels(context, {n: own.extraction for n, own in able.items() if own.extraction})
     found: dict[str, Exchange] = {}
 
-    def rows_of(stretch: swaps.Stretch, name: str) -> FeatureRows | None:
-        return whole(partial(read, context, able[name], Period(*stretch.bounds)))
+    @lru_cache(len(able))
+    def rows_of(bounds: tuple[int, int], name: str) -> FeatureRows | None:
+        return whole(partial(read, context, able[name], Period(*bounds)))
 
-    for name, baseline in baselines.items():
-        for onset, end, undone in () if name in found else _stretches(facts, able[name]):
-            stretch = swaps.Stretch.of(baseline.model, onset, end)
-            ring = swaps.ring(name, baselines, partial(rows_of, stretch), stretch)
-            if not ring and _could_page(facts, able[name]):
-                ring = channels.ring(name, baseline.model, stretch)
-            if ring:
-                for member, partner in pairwise([*ring, name]):
-                    found.setdefault(member, Exchange(partner, end, undone))
-                break
+    def rings() -> Iterator[tuple[swaps.Ring, int, bool]]:
+        free = {name: baseline for name, baseline in baselines.items() if name not in found}
+        for name, baseline in free.items():
+            for onset, end, undone in _stretches(facts, able[name]):
+                stretch = swaps.Stretch.of(baseline.model, onset, end)
+                ring = swaps.ring(name, free, partial(rows_of, stretch.bounds), stretch)
+                if not ring and _could_page(facts, able[name]):
+                    ring = channels.ring(name, baseline.model, stretch, found)
+                if ring:
+                    yield ring, end, undone
+                    break
+
+    # The closest fit comes first: a damaged sensor may fit loosely into the ring of a true swap.
+    while best := min(rings(), default=None):
+        (_, members), end, undone = best
+        for member, partner in pairwise([*members, members[0]]):
+            found[member] = Exchange(partner, end, undone)
     sensors = (replace(own, exchange=found.get(own.source.id)) for own in facts.sensors)
     return replace(facts, sensors=tuple(sensors))
 
