@@ -20,12 +20,13 @@ from shm_ops.method.detectors.fusion import LatestEvidence, fuse
 from shm_ops.method.gaussian import Gaussian, expected_delay, fit_gaussian
 from shm_ops.method.location import Ranking, rank_members
 from shm_ops.method.modes.blocks import Samples
+from shm_ops.method.modes.model import ModalModel, ModeRows
 from shm_ops.method.modes.tracking import Tracker
 from shm_ops.method.rows import Evidence, FeatureRows, PooledEvidence
 from shm_ops.simulate import asce
 from shm_ops.times import SECOND
 
-SEEDS = range(2214, 2264)
+SEEDS = range(2264, 2314)
 DETECTORS = ("robust", "mle", "mle 40", "known")
 _PAPER_RUNS = 20
 """The paper's detectors have no target to meet, and run on the first so many seeds."""
@@ -60,6 +61,20 @@ class Outcome:
     di1: tuple[float, ...]
     at_alarm: Ranking | None
     at_end: Ranking
+
+
+@dataclass(frozen=True)
+class Modes:
+    source: Source
+    model: ModalModel
+    rows: ModeRows
+
+    def watch(self, until: float = np.inf) -> rig.Watched:
+        return self.source.watch(self.rows[self.rows.times < until].as_features())
+
+    def locate(self, di1: Mapping[str, float], until: float) -> Ranking:
+        seen = self.rows[self.rows.times < until]
+        return rig.locate(asce.MEMBERS, di1, self.model, seen, self.watch(until).change)
 
 
 Outcomes = Mapping[tuple[str, int], Sequence[Outcome]]
@@ -102,8 +117,8 @@ def _run_seed(
     change, origin = _BASELINE + _BEFORE, _BASELINE * _WINDOW
     samples = simulate_samples(0, seed, 0, change + _AFTER[0])
     healthy, tracker = _features(samples), Tracker(rig.survey(samples, asce.RATE_HZ, 0, origin))
-    tracked = rig.track(tracker, samples, asce.RATE_HZ, origin).as_features()
-    modes, fitted, found = Source.learn(tracked, origin, tracker=tracker), {}, []
+    tracked = rig.track(tracker, samples, asce.RATE_HZ, origin)
+    modes, fitted, found = Source.learn(tracked.as_features(), origin, tracker=tracker), {}, []
     for pattern, count in _AFTER.items():
         after, later = (
             {name: rows[change:] for name, rows in healthy.items()},
@@ -113,19 +128,17 @@ def _run_seed(
             damaged = simulate_samples(pattern, seed, change, count)
             after, later = (
                 _features(damaged),
-                rig.track(tracker, damaged, asce.RATE_HZ, origin).as_features(),
+                rig.track(tracker, damaged, asce.RATE_HZ, origin),
             )
         stream = {s: FeatureRows.concat([healthy[s][_BASELINE:change], after[s]]) for s in after}
-        watched = modes.watch(
-            FeatureRows.concat([tracked[tracked.times < change * _WINDOW], later])
-        )
+        joined = ModeRows.concat([tracked[tracked.times < change * _WINDOW], later])
         for name in names:
             if name == "known" or name not in fitted:
                 learned = slice(_BASELINE, change) if name == "mle 40" else slice(_BASELINE)
                 # With no damage to come, `known` looks for the faintest of the paper's patterns.
                 given = _damaged_state(pattern or 1) if name == "known" else {}
                 fitted[name] = _fit(name, {s: rows[learned] for s, rows in healthy.items()}, given)
-            deciding = watched.evidence if name == "robust" else None
+            deciding = Modes(modes, tracker.model, joined) if name == "robust" else None
             found.append(
                 ((name, pattern), _score(name, fitted[name], stream, change * _WINDOW, deciding))
             )
@@ -149,7 +162,7 @@ def _score(
     fitted: Mapping[str, monitor.SensorBaseline[Any]],
     stream: Mapping[str, FeatureRows],
     damage_time: int,
-    modes: Evidence | None,
+    modes: Modes | None,
 ) -> Outcome:
     detector = make_detector(name.split()[0], DetectorSettings(sensors=len(stream)))
     evidence = {}
@@ -164,12 +177,12 @@ def _score(
 
     def ranking(until: float) -> Ranking:
         seen = {sensor: rows.di1[rows.times < until] for sensor, rows in evidence.items()}
-        di1, filled = {s: own[-1] for s, own in seen.items() if len(own)}, 1.0
-        if modes and (last := modes[modes.times < until][-1:]).onset[0] < last.times[0]:
-            filled = fitted[_SHOWN[0]].model.di1_filled(last.times[0] - last.onset[0])
-        return rank_members(asce.MEMBERS, di1, filled=filled)
+        di1 = {s: own[-1] for s, own in seen.items() if len(own)}
+        return modes.locate(di1, until) if modes else rank_members(asce.MEMBERS, di1)
 
-    found = delay(modes or fuse(evidence, LatestEvidence(), evidence)[1])
+    found = delay(
+        modes.watch().evidence if modes else fuse(evidence, LatestEvidence(), evidence)[1]
+    )
     return Outcome(
         found,
         tuple(delay(evidence[sensor]) for sensor in _SHOWN),

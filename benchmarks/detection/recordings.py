@@ -11,7 +11,9 @@ from scipy import signal
 from benchmarks.detection import structure as rig
 from benchmarks.detection.structure import Source, median, share, table
 from shm_ops.method import features
+from shm_ops.method.location import members_from_positions
 from shm_ops.method.modes.blocks import Samples
+from shm_ops.method.modes.model import ModeRows
 from shm_ops.method.modes.tracking import Tracker
 from shm_ops.method.rows import FeatureRows, Ints
 from shm_ops.times import DAY, HOUR, SECOND
@@ -68,15 +70,15 @@ class Raw:
     def __init__(self, samples: list[Samples], rate_hz: float, baseline: int) -> None:
         self.rate_hz, self.baseline, start = rate_hz, baseline, int(samples[0][0][0])
         self.tracker = Tracker(rig.survey(samples, rate_hz, start, baseline))
-        rows = self._rows(samples)
+        rows = self.tracked(samples).as_features()
         self.source = Source.learn(rows, start + baseline, tracker=self.tracker)
         self.as_recorded = self.source.watch(rows)
 
     def watch(self, samples: list[Samples]) -> rig.Watched:
-        return self.source.watch(self._rows(samples))
+        return self.source.watch(self.tracked(samples).as_features())
 
-    def _rows(self, samples: list[Samples]) -> FeatureRows:
-        return rig.track(self.tracker, samples, self.rate_hz, self.baseline).as_features()
+    def tracked(self, samples: list[Samples]) -> ModeRows:
+        return rig.track(self.tracker, samples, self.rate_hz, self.baseline)
 
 
 def telegraph_road() -> str:
@@ -130,17 +132,19 @@ def z24_raw() -> str:
 
 def ncree() -> str:
     samples, onset = ncree_channels()
-    watched = Raw(samples, 200, 92 * SECOND).as_recorded
+    raw = Raw(samples, 200, 92 * SECOND)
+    watched = raw.as_recorded
     settings = features.FeatureSettings("ar", 200.0, window_s=1.0, order=12)
     rows = {f"floor {k + 1}": rig.extract(settings, own) for k, own in enumerate(samples)}
     sensors = rig.learn_sensors(rows, 92 * SECOND)
-    di1 = ", ".join(
-        f"{source.watch(rows[name]).evidence.di1[-1]:.0f}" for name, source in sensors.items()
-    )
-    line = [f"{watched.peak(onset):.1f}", median([watched.alarm - onset], SECOND, "s"), di1]
-    return table(
-        "NCREE frame", ["Highest healthy log-odds", "Alarm after", "DI1 on floors 1 to 6"], [line]
-    )
+    di1 = {name: source.watch(rows[name]).evidence.di1[-1] for name, source in sensors.items()}
+    storeys = members_from_positions({name: (0, 0, k + 1) for k, name in enumerate(rows)})
+    ranked = rig.locate(storeys, di1, raw.tracker.model, raw.tracked(samples), watched.change)
+    line = [f"{watched.peak(onset):.1f}", median([watched.alarm - onset], SECOND, "s")]
+    line.append(", ".join(f"{value:.0f}" for value in di1.values()))
+    line.append(", ".join(f"{name} ({score:.2f})" for name, score in ranked.members[:3]))
+    header = ["Highest healthy log-odds", "Alarm after", "DI1 on floors 1 to 6", "Ranked first"]
+    return table("NCREE frame", header, [line])
 
 
 def z24() -> str:

@@ -24,6 +24,8 @@ _LEAST_SCORE = 0.7
 _LEAST_LEAD = 0.1
 _DRAWN, _LOCAL = 8.0, 0.3
 """These give each of a score's three terms about the same spread for a crack of 2%."""
+_DRIFT = 2.0
+"""An unbraced storey gains a quarter of the sway, and so half of a perfect correlation."""
 
 _SAME_FLOOR_M = 0.3
 _SAME_STATION_M = 1.0
@@ -51,16 +53,12 @@ class ModalChange:
 
 
 def rank_members(
-    members: Mapping[str, Sequence[str]],
-    di1: Mapping[str, float],
-    modal: ModalChange | None = None,
-    filled: float = 1.0,
+    members: Mapping[str, Sequence[str]], di1: Mapping[str, float], modal: ModalChange | None = None
 ) -> Ranking:
     """Rank members, each listing the sensors on or bounding it, by the working sensors' DI1.
 
     Where the members are spans, which share no sensor, a change in the modes leads the ranking.
-    ``filled`` is the share of DI1's memory that lies after the change. DI1 grows in proportion to
-    it, beyond the noise that the calmest quarter of the sensors show.
+    For storeys it adds to it.
 
     >>> storeys = {"storey 1": ["f1"], "storey 2": ["f1", "f2"], "storey 3": ["f2", "f3"]}
     >>> rank_members(storeys, {"f1": 31.0, "f2": 12.0, "f3": 1.2}).members[0][0]
@@ -75,9 +73,13 @@ def rank_members(
     values = np.maximum([di1[sensor] for sensor in working], 0.0)
     masks = {name: np.isin(working, list(sensors)) for name, sensors in members.items()}
     blind = [name for name, mask in masks.items() if not mask.any()]
-    noise = np.minimum(values, np.quantile(values, 0.25))
-    levels = np.log1p((noise + (values - noise) / filled) / _KNEE)
+    levels = np.log1p(values / _KNEE)
     scores = {name: _correlation(mask, levels) for name, mask in masks.items() if mask.any()}
+    if modal and not blind and (gains := _drift_gains(members, modal)) is not None:
+        scores = {
+            name: float(np.clip(score + _DRIFT * gain, -1, 1))
+            for (name, score), gain in zip(scores.items(), gains, strict=True)
+        }
     ranked = tuple(sorted(scores.items(), key=lambda item: -item[1]))
     decisive, summary = _judge(ranked, masks[ranked[0][0]], values)
     apart = sum(map(len, members.values())) == len(listed)
@@ -118,6 +120,26 @@ def _by_modes(
     scores = likeness + np.clip(_DRAWN * drawn, -0.3, 0.3) + _LOCAL * np.array([*local.values()])
     scores = np.clip(scores - scores.mean(), -1, 1).round(9)
     return tuple(sorted(zip(members, scores.tolist(), strict=True), key=lambda item: -item[1]))
+
+
+def _drift_gains(members: Mapping[str, Sequence[str]], modal: ModalChange) -> Floats | None:
+    """A softened storey takes a larger share of a first mode's sway. None unless these are storeys.
+
+    Storeys are a chain, each sharing a floor with the next, along which a first mode only grows.
+    """
+    masks = np.array([np.isin(modal.sensors, list(sensors)) for sensors in members.values()])
+    if len(masks) < 2:
+        return None
+    floors = np.array([*(masks[:-1] & masks[1:]), masks[-1] & ~masks[-2]])
+    for mode in np.argsort(modal.percent):
+        present = floors & np.isfinite(modal.now[mode])
+        if modal.percent[mode] < 0 and present.any(axis=1).all():
+            shapes = np.nan_to_num([modal.before[mode], modal.now[mode]])
+            sways = np.sqrt(shapes**2 @ present.T / present.sum(axis=1))
+            before, now = np.diff(sways, prepend=0) / (sways[:, -1:] + 1e-30)
+            if (before > 0).all():
+                return now - before
+    return None
 
 
 def _correlation(mask: Bools, levels: Floats) -> float:

@@ -169,7 +169,16 @@ def test_a_simulated_bridges_weakened_span_is_named(span):
     assert ranking.decisive and ranking.members[0][0] == span
 
 
-def test_a_storey_is_found_while_di1_is_still_growing():
+@pytest.mark.parametrize(
+    ("before", "now", "storey"),
+    [
+        ([0.37, 0.68, 0.9, 1], [0.19, 0.82, 0.95, 1], "s2"),
+        ([0.37, 0.68, 0.9, 1], [0.7, 0.85, 0.95, 1], "s1"),
+        ([1, 0.7, -0.3, -1], [0.4, 1, -0.3, -1], "s1"),
+    ],
+    ids=["second storey", "first storey", "not a first mode"],
+)
+def test_a_first_modes_sway_tells_storeys_apart_while_di1_cannot(before, now, storey):
     early = floors(3.6, 1.2, 0.4, 0.2)
-    assert rank_members(STOREYS, early).members[0][0] == "s1"
-    assert rank_members(STOREYS, early, filled=0.03).members[0][0] == "s2"
+    modal = ModalChange(tuple(early), np.array([-25.0]), np.array([before]), np.array([now]))
+    assert rank_members(STOREYS, early, modal).members[0][0] == storey

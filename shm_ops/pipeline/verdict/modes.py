@@ -6,7 +6,6 @@ from math import isfinite, nan
 import numpy as np
 
 from shm_ops.config import Group, Structure
-from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.statistic import RISE
 from shm_ops.method.location import ModalChange, Ranking, members_from_positions, rank_members
 from shm_ops.method.modes.sensors import recent_shapes, usual_shapes
@@ -86,17 +85,7 @@ def locate(
     facts: Facts, sensors: Sequence[SensorAssessment], leader: SourceFacts | None
 ) -> Ranking:
     di1 = {sensor.id: sensor.di1 for sensor in sensors if sensor.scoring and sensor.di1 is not None}
-    if leader is None:
-        return rank_members(members_of(facts.structure), di1)
-    filled = [
-        own.baseline.model.di1_filled(own.scoring.last.time - leader.change.onset)
-        for own in facts.sensors
-        if own.baseline and isinstance(own.baseline.model, Model)
-        if own.scoring and own.scoring.last and leader.change.onset is not None
-    ]
-    return rank_members(
-        members_of(facts.structure), di1, _modal_change(leader), max(filled, default=1.0)
-    )
+    return rank_members(members_of(facts.structure), di1, _modal_change(leader) if leader else None)
 
 
 def _modal_change(own: SourceFacts) -> ModalChange | None:

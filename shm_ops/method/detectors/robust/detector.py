@@ -19,8 +19,8 @@ from shm_ops.method.smoothing import smoothed
 
 LOST_SHARE = 1 / 3
 """With fewer of the usual modes and a resonance elsewhere, the modes have left their ranges."""
-DI1_CLIP = 30.0
-"""DI1 takes each row to be within this many sd."""
+DI1_DAYS, DI1_ROWS, DI1_CLIP = 0.25, 30, 30.0
+"""DI1 remembers this long, or this many rows if that is more, each within this many sd."""
 BATCH = 4096
 
 
@@ -189,7 +189,7 @@ def _distance(model: Model, moments: Floats, errors: Floats) -> tuple[Floats, Fl
     That is the sum over columns of (m^2 + v - 1 - ln v) / 2, less its sampling bias of 1 / n each.
     The running mean m and variance v start from the baseline's 0 and 1.
     """
-    memory = model.di1_rows
+    memory = max(DI1_ROWS, DI1_DAYS * model.rows_a_day)
     white = np.clip(residuals.whitened(errors, model.scaling.whitening), -DI1_CLIP, DI1_CLIP)
     terms = np.stack([np.isfinite(white), np.nan_to_num(white), np.nan_to_num(white) ** 2], axis=1)
     running = smoothed(terms, np.full(len(terms), -np.log1p(-1 / memory)), moments)

@@ -9,8 +9,6 @@ from shm_ops.method.environment.covariates import Memory
 from shm_ops.method.environment.regression import Regression
 from shm_ops.method.rows import Bools, Episode, Floats, Ints
 
-DI1_DAYS, DI1_ROWS = 0.25, 30
-"""DI1 remembers this long, or this many rows if that is more."""
 _UNSTATED = Sensitivity(None, None, None, None)
 
 
@@ -61,14 +59,6 @@ class Model:
         """A running median follows a step once half of its values lie after it."""
         days, fewest = WINDOWS[window]
         return int(max(days * self.day, (fewest - 1) * self.spacing) / 2)
-
-    @property
-    def di1_rows(self) -> float:
-        return max(DI1_ROWS, DI1_DAYS * self.rows_a_day)
-
-    def di1_filled(self, elapsed: float) -> float:
-        """The weight that DI1 gives to the rows of the latest ``elapsed`` nanoseconds."""
-        return 1 - (1 - 1 / self.di1_rows) ** max(elapsed / self.day * self.rows_a_day, 1)
 
     @property
     def has_thermometer(self) -> bool:

@@ -178,9 +178,9 @@ def _pace(largest: Floats, second: Floats) -> Floats:
 def _less_cold(model: Model, window: Window, upper: bool) -> tuple[Floats, Floats, Floats]:
     """Residuals less their shared rise, the covariance with that step's error, and the rise."""
     null = model.null
-    rise = np.clip(shared_move(window.residuals, upper), 0, FROZEN_RISE) * (
-        window.frost | window.unmeasured
-    )
+    # In mild weather, only what the baseline showed: snow within it lowered its level.
+    most = np.where(window.frost | window.unmeasured, FROZEN_RISE, max(null.highest_shared, 0))
+    rise = np.clip(shared_move(window.residuals, upper), 0, most)
     seen = np.minimum(rise, null.highest_shared)
     taken = seen[:, None] * null.loadings + (rise - seen)[:, None]
     error = (LEARNED_UNEVEN * seen + UNEVEN * (rise - seen))[:, None] * np.ones(len(null.loadings))
