@@ -194,6 +194,15 @@ def test_a_first_mode_that_the_baseline_often_mistook_must_fall_for_longer():
     assert delay(moved(mistaken, [-35, 0, 0, 0])) < 2 * DAY
 
 
+def test_two_close_modes_that_are_drawn_together_have_not_fallen():
+    rows = stream()
+    close = replace(rows, values=rows.values * [1, 1, 0.97 * HZ[3] / HZ[2], 1])
+    assert delay(moved(close, [0, 0, 0.9, -1.1])) == np.inf
+    assert delay(moved(close, [0, 0, 0, -1.1])) < 7 * DAY
+    assert delay(moved(close, [0, 0, 0.9, -4])) < 3 * DAY
+    assert delay(moved(rows, [0, 0, 0.9, -1.1])) < 7 * DAY
+
+
 def test_a_high_mode_that_falls_alone_must_last_longer():
     low, high = stream(0), stream(1)
     rows = replace(low, values=np.hstack([low.values, 10 * high.values]))

@@ -38,6 +38,9 @@ One of ``GROSS`` standard deviations is gross."""
 SMALLEST = 0.5, 0.7
 """A new load or sensor biases a tracked frequency by a third of its half-width at worst. So a fall
 starts to count at 0.5%, and counts in full from 0.7%."""
+CLOSE = 4.0
+"""Percent: two widths of a peak. Closer modes are told apart by their shapes, so a sensor with
+another filter can mix them, which draws each towards the other."""
 EVEN = 0.8
 """Snow or water lowers all modes alike by up to 2.5%, which is three of these."""
 LOADED = 0.1
@@ -126,9 +129,9 @@ def daily_chances(pace: Floats) -> Floats:
 def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """The largest fall that counts, and the pace."""
     own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
-    counted = np.clip((-moves - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
+    moves = moves + _mixed(model, moves)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
-    sizes = np.nan_to_num(np.maximum(-moves - own_sd, 0) * counted) * window.seen
+    sizes = np.nan_to_num(np.maximum(-moves - own_sd, 0) * _counted(-moves)) * window.seen
     second = np.sort(sizes, axis=1)[:, -2] if sizes.shape[1] > 1 else sizes[:, 0] / 2
     # An even load lowers the second mode too, and that does not bear out a high mode's fall.
     uneven = np.maximum(second - np.minimum(shared_move(sizes), 3 * EVEN), 0)
@@ -138,6 +141,19 @@ def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tup
         largest = np.minimum(largest, 3 * second)
     sudden = _pace(*np.maximum([largest, second] - window.seasonal, 0))
     return largest, np.maximum(sudden, np.minimum(_pace(largest, second), 1 / JAM_DAYS))
+
+
+def _counted(sizes: Floats) -> Floats:
+    return np.clip((sizes - SMALLEST[0]) / (SMALLEST[1] - SMALLEST[0]), 0, 1)
+
+
+def _mixed(model: Model, moves: Floats) -> Floats:
+    """How far a close mode below each has risen. No crack does that, but mixed peaks do."""
+    usual = model.regression.coefficients[0]
+    apart = usual[:, None] - usual
+    rises = np.nan_to_num(moves - np.maximum(shared_move(moves, upper=True), 0)[:, None])
+    rises = np.clip(rises * _counted(rises), 0, CLOSE / 2)
+    return (rises[:, None, :] * ((apart > 0) & (apart < CLOSE))).max(axis=2)
 
 
 def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
