@@ -136,9 +136,9 @@ def _medians(model: Model, rows: FeatureRows, windows: Bools) -> Floats:
     """Of the residuals, shaped (windows, features)."""
     fitted, conditions = model.regression, residuals.conditions(rows, model.frequencies)
     memories = regression.start(fitted.covariates, int(rows.times[0]))
-    predicted = regression.predict(fitted, memories, rows.times, conditions)[1].values
+    _, found = regression.predict(fitted, memories, rows.times, conditions, model.frequencies)
     errors = np.full(rows.values.shape, np.nan)
     errors[:, model.columns] = residuals.errors(
-        rows.values[:, model.columns], predicted, model.frequencies
+        rows.values[:, model.columns], found.values, model.frequencies
     )
     return nan_median(np.where(windows[:, :, None], errors, np.nan), axis=1)

@@ -58,8 +58,7 @@ class Memory:
 @dataclass(frozen=True)
 class Readings:
     lagged: Floats
-    """Shape (rows, 1 + lags). The last sound reading stands in through a gap, but not as
-    frost: a stiffening that is predicted and does not come reads as a fall."""
+    """Shape (rows, 1 + lags). The last sound reading stands in through a gap."""
     age: Ints
     """Time since the last sound reading; zero where there is one."""
 
@@ -89,14 +88,19 @@ def start(covariate: Covariate, time: int) -> Memory:
     return Memory(time, np.nan, time, time, np.full(1 + len(LAGS), np.nan))
 
 
-def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tuple[Memory, Readings]:
+def read(
+    covariate: Covariate, memory: Memory, times: Ints, raw: Floats, thaw: bool = False
+) -> tuple[Memory, Readings]:
+    """With ``thaw``, a stale reading does not stand in as frost. That is for frequencies, where
+    stiffening that is predicted and does not come reads as a fall, and the reverse is harmless.
+    """
     sound, changed = _sound(covariate, memory, times, raw)
     before = memory.lagged
     if np.isnan(before[0]):
         before = np.full(len(before), raw[0] if sound[0] else covariate.mean)
     latest = np.maximum.accumulate(np.where(sound, np.arange(len(raw)), -1))
     held = np.where(latest >= 0, raw[latest], before[0])
-    if covariate.celsius:
+    if thaw and covariate.celsius:
         fresh = sound & (times - changed < STALE * covariate.stuck_after)
         held = np.where(fresh, held, np.maximum(held, FROST_C))
     sound_times = np.where(latest >= 0, times[latest], memory.sound)

@@ -64,6 +64,7 @@ def fit(
     temperatures: Collection[str],
     steepest: float,
     usual: float = 0.0,
+    thaw: bool = False,
 ) -> tuple[Regression, Floats, tuple[Memory, ...]]:
     """The regression, each row's held-out residual, and the memory after the last row.
 
@@ -72,7 +73,7 @@ def fit(
     """
     learned = (covariates.learn(n, n in temperatures, times, raw) for n, raw in columns.items())
     used = tuple(filter(None, learned))
-    memories, readings = _read(used, start(used, int(times[0])), times, columns)
+    memories, readings = _read(used, start(used, int(times[0])), times, columns, thaw)
     terms = _terms(used, [own.lagged for own in readings], len(times))
     blocks = np.arange(len(times)) * BLOCKS // len(times)
     measured = np.all([own.age == 0 for own in readings], axis=0) | np.zeros(len(times), dtype=bool)
@@ -94,13 +95,17 @@ def start(used: Collection[Covariate], time: int) -> tuple[Memory, ...]:
 
 
 def predict(
-    model: Regression, memories: tuple[Memory, ...], times: Ints, columns: Mapping[str, Floats]
+    model: Regression,
+    memories: tuple[Memory, ...],
+    times: Ints,
+    columns: Mapping[str, Floats],
+    thaw: bool = False,
 ) -> tuple[tuple[Memory, ...], Prediction]:
-    memories, readings = _read(model.covariates, memories, times, columns)
+    memories, readings = _read(model.covariates, memories, times, columns, thaw)
     terms = _terms(model.covariates, [own.lagged for own in readings], len(times))
     # Not a matrix product: BLAS rounds a row differently with the size of its batch.
     values = np.einsum("nt,tk->nk", terms, model.coefficients)
-    doubt, thaw = np.zeros((len(times), len(readings))), np.zeros(len(times))
+    doubt, warmer = np.zeros((len(times), len(readings))), np.zeros(len(times))
     outside, frost, measured = np.zeros((3, len(times)), dtype=bool)
     for index, (own, reading) in enumerate(zip(model.covariates, readings, strict=True)):
         lagged = reading.lagged if own.temperature else reading.lagged[:, :1]
@@ -112,12 +117,12 @@ def predict(
         if own.celsius:
             measured |= reading.age == 0
             frost |= lagged.min(axis=1) - forgotten < FROST_C
-            thaw = np.maximum(thaw, np.minimum(lagged.max(axis=1), FROST_C) - own.high)
+            warmer = np.maximum(warmer, np.minimum(lagged.max(axis=1), FROST_C) - own.high)
     pairs = zip(model.covariates, readings, strict=True)
     mild = [np.maximum(r.lagged, FROST_C) if own.celsius else r.lagged for own, r in pairs]
     owed = terms - _terms(model.covariates, mild, len(times))
     stiffening = np.abs(np.einsum("nt,t->n", owed, model.coefficients.mean(axis=1)))
-    return memories, Prediction(values, doubt, outside, frost, ~measured, stiffening, thaw)
+    return memories, Prediction(values, doubt, outside, frost, ~measured, stiffening, warmer)
 
 
 def _read(
@@ -125,10 +130,11 @@ def _read(
     memories: tuple[Memory, ...],
     times: Ints,
     columns: Mapping[str, Floats],
+    thaw: bool,
 ) -> tuple[tuple[Memory, ...], list[Readings]]:
     absent = np.full(len(times), np.nan)
     pairs = [
-        covariates.read(own, memory, times, columns.get(own.name, absent))
+        covariates.read(own, memory, times, columns.get(own.name, absent), thaw)
         for own, memory in zip(used, memories, strict=True)
     ]
     return tuple(memory for memory, _ in pairs), [reading for _, reading in pairs]

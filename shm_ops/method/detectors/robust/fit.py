@@ -55,13 +55,23 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         STEEPEST if frequencies else np.inf,
     )
     fitted, held_out, memories = regression.fit(
-        rows.times, values, conditions, settings.temperatures, steepest, -PER_DEGREE * frequencies
+        rows.times,
+        values,
+        conditions,
+        settings.temperatures,
+        steepest,
+        -PER_DEGREE * frequencies,
+        frequencies,
     )
     periods = _periods(rows.times)
     length = int(periods[1::2].sum() - periods[::2].sum()) * len(rows) // (len(rows) - 1)
     day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows)
     _, prediction = regression.predict(
-        fitted, regression.start(fitted.covariates, int(rows.times[0])), rows.times, conditions
+        fitted,
+        regression.start(fitted.covariates, int(rows.times[0])),
+        rows.times,
+        conditions,
+        frequencies,
     )
     table = residuals.table(
         rows,
