@@ -33,6 +33,8 @@ QUIET_SHARE, QUIET_RATIO = 0.15, 3.0
 """A closed bridge is as still as in the dead of night, and far stiller than on a Sunday."""
 MISTAKEN = 0.02
 """With this share of mistaken peaks, three in a row come once in 30 years at twelve rows a day."""
+MISTAKEN_SD = 4.0
+"""Ordinary scatter, which the covariance holds already, goes this far once in 30,000 rows."""
 LONG_GAP = 30 * DAY
 """A longer pause in the baseline leaves that time of year unseen."""
 
@@ -113,7 +115,8 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
 
 def _lone(values: Floats, held_out: Floats, fundamental: Bools) -> Bools:
     """The modes that a crack can lower alone, less those that the baseline often mistook."""
-    far = held_out - null.shared_move(held_out, upper=True)[:, None] < -LONE_LIMIT
+    own = held_out - null.shared_move(held_out, upper=True)[:, None]
+    far = own < -np.fmax(LONE_LIMIT, MISTAKEN_SD * robust_sd(held_out))
     lowest = nan_median(values).argsort().argsort() < LONE_MODES
     return (lowest | fundamental) & (far.mean(axis=0) < MISTAKEN)
 
