@@ -31,6 +31,9 @@ class Covariate:
     mean: float
     sd: float
     stuck_after: int
+    thaws: bool
+    """Whether a stale reading does not stand in as frost. That is for frequencies, where stiffening
+    that is predicted and does not come reads as a fall, and the reverse is harmless."""
     lagged_ranges: tuple[tuple[float, float], ...]
     """Those of its lagged copies, which are narrower: a warm afternoon hardly warms the ground."""
 
@@ -63,14 +66,14 @@ class Readings:
     """Time since the last sound reading; zero where there is one."""
 
 
-def learn(name: str, temperature: bool, times: Ints, raw: Floats) -> Covariate | None:
+def learn(name: str, temperature: bool, times: Ints, raw: Floats, thaws: bool) -> Covariate | None:
     """None for one that is constant, or sound in under half of the rows."""
     plausible = (raw >= CELSIUS[0]) & (raw <= CELSIUS[1])
-    celsius = temperature and plausible.sum() > np.isfinite(raw).sum() / 2
+    celsius = bool(temperature and plausible.sum() > np.isfinite(raw).sum() / 2)
     runs = np.diff(times[_changes(raw, np.nan)])
     usual = int(4 * np.quantile(runs, 0.9)) if len(runs) > 10 else 0
     stuck_after = max(STUCK_AFTER, usual) if temperature else 2**62
-    draft = Covariate(name, temperature, bool(celsius), 0, 0, 0, 0, stuck_after, ())
+    draft = Covariate(name, temperature, celsius, 0, 0, 0, 0, stuck_after, thaws and celsius, ())
     sound = raw[_sound(draft, start(draft, int(times[0])), times, raw)[0]]
     if len(sound) < len(raw) / 2 or not np.ptp(sound):
         return None
@@ -88,19 +91,14 @@ def start(covariate: Covariate, time: int) -> Memory:
     return Memory(time, np.nan, time, time, np.full(1 + len(LAGS), np.nan))
 
 
-def read(
-    covariate: Covariate, memory: Memory, times: Ints, raw: Floats, thaw: bool = False
-) -> tuple[Memory, Readings]:
-    """With ``thaw``, a stale reading does not stand in as frost. That is for frequencies, where
-    stiffening that is predicted and does not come reads as a fall, and the reverse is harmless.
-    """
+def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tuple[Memory, Readings]:
     sound, changed = _sound(covariate, memory, times, raw)
     before = memory.lagged
     if np.isnan(before[0]):
         before = np.full(len(before), raw[0] if sound[0] else covariate.mean)
     latest = np.maximum.accumulate(np.where(sound, np.arange(len(raw)), -1))
     held = np.where(latest >= 0, raw[latest], before[0])
-    if thaw and covariate.celsius:
+    if covariate.thaws:
         fresh = sound & (times - changed < STALE * covariate.stuck_after)
         held = np.where(fresh, held, np.maximum(held, FROST_C))
     sound_times = np.where(latest >= 0, times[latest], memory.sound)

@@ -27,6 +27,9 @@ HUBER = 2.0
 """A residual beyond this many standard deviations pulls on the fit no harder than one at it."""
 MOST_ROWS = 10_000
 FROST_BENDS_C, BEND_WIDTH_C = (2.0, -1.0, -4.0), 1.5
+PER_DEGREE, STEEPEST = 0.1, 0.3
+"""Percent a degree: how far frequencies usually follow temperature, and at most, short of frost.
+The first takes a fitted slope's place as far as the baseline lay in frost."""
 MILD_SHARE = 2 / BLOCKS
 """A slope is carried on in full only if this much is free of frost: a block to fit, one to test."""
 FORGETTING = 10 * DAY
@@ -62,18 +65,16 @@ def fit(
     values: Floats,
     columns: Mapping[str, Floats],
     temperatures: Collection[str],
-    steepest: float,
-    usual: float = 0.0,
-    thaw: bool = False,
+    frequencies: bool,
 ) -> tuple[Regression, Floats, tuple[Memory, ...]]:
-    """The regression, each row's held-out residual, and the memory after the last row.
-
-    ``steepest`` bounds the slope for each degree Celsius that is carried beyond the baseline.
-    ``usual`` takes that slope's place as far as the baseline lay in frost.
-    """
-    learned = (covariates.learn(n, n in temperatures, times, raw) for n, raw in columns.items())
+    """The regression, each row's held-out residual, and the memory after the last row."""
+    steepest, usual = (STEEPEST, -PER_DEGREE) if frequencies else (np.inf, 0.0)
+    learned = (
+        covariates.learn(name, name in temperatures, times, raw, frequencies)
+        for name, raw in columns.items()
+    )
     used = tuple(filter(None, learned))
-    memories, readings = _read(used, start(used, int(times[0])), times, columns, thaw)
+    memories, readings = _read(used, start(used, int(times[0])), times, columns)
     terms = _terms(used, [own.lagged for own in readings], len(times))
     blocks = np.arange(len(times)) * BLOCKS // len(times)
     measured = np.all([own.age == 0 for own in readings], axis=0) | np.zeros(len(times), dtype=bool)
@@ -99,9 +100,8 @@ def predict(
     memories: tuple[Memory, ...],
     times: Ints,
     columns: Mapping[str, Floats],
-    thaw: bool = False,
 ) -> tuple[tuple[Memory, ...], Prediction]:
-    memories, readings = _read(model.covariates, memories, times, columns, thaw)
+    memories, readings = _read(model.covariates, memories, times, columns)
     terms = _terms(model.covariates, [own.lagged for own in readings], len(times))
     # Not a matrix product: BLAS rounds a row differently with the size of its batch.
     values = np.einsum("nt,tk->nk", terms, model.coefficients)
@@ -130,11 +130,10 @@ def _read(
     memories: tuple[Memory, ...],
     times: Ints,
     columns: Mapping[str, Floats],
-    thaw: bool,
 ) -> tuple[tuple[Memory, ...], list[Readings]]:
     absent = np.full(len(times), np.nan)
     pairs = [
-        covariates.read(own, memory, times, columns.get(own.name, absent), thaw)
+        covariates.read(own, memory, times, columns.get(own.name, absent))
         for own, memory in zip(used, memories, strict=True)
     ]
     return tuple(memory for memory, _ in pairs), [reading for _, reading in pairs]

@@ -97,6 +97,13 @@ def test_a_mode_that_is_given_its_neighbours_frequency_has_not_fallen():
     assert delay(rows) == np.inf
 
 
+def test_a_gross_fall_that_brings_one_mode_onto_another_is_found_no_later():
+    onto = 100 * (HZ[2] / HZ[3] - 1)
+    rows = moved(stream(), [onto, 0, 0, onto])
+    rows.values[rows.times >= ONSET, 3] = rows.values[rows.times >= ONSET, 2]
+    assert delay(rows) <= delay(moved(stream(), [-20, 0, 0, -20])) <= 3 * HOUR
+
+
 def test_a_gross_fall_alarms_even_if_every_mode_is_given_its_one_peak():
     rows = moved(stream(), [-20] * 4)
     rows.values[rows.times >= ONSET] = rows.values[rows.times >= ONSET, :1]
@@ -251,6 +258,43 @@ def test_a_jam_in_an_unseen_summer_does_not_add_up_to_gross_damage():
     summer = moved(rows[(rows.times < END) | (rows.times > jam - 3 * DAY)], [-2.5] * 4, END)
     assert delay(moved(summer, [-8] * 4, jam, jam + 5 * HOUR)) == np.inf
     assert delay(moved(summer, [-20] * 4, jam), onset=jam) <= 3 * HOUR
+
+
+def test_stuck_bearings_in_an_unseen_summer_are_not_a_fall_of_the_other_modes():
+    rows, at = stream(days=220, thermometer="none"), START + 210 * DAY
+    warmth = 3.2 * np.clip((rows.times - END) / (120 * DAY), 0, 1)
+    summer = replace(rows, values=rows.values * (1 - warmth[:, None] / 100))
+    assert delay(moved(summer, [3, 0, 2.6, 0.3], at, at + 64 * HOUR)) == np.inf
+    assert 0 < delay(moved(summer, [0, -3, 0, 0], at), onset=at) <= 3 * DAY
+
+
+def test_a_sudden_crack_far_from_the_baselines_season_is_found_and_never_absorbed():
+    rows, at = stream(days=300, thermometer="none"), START + 200 * DAY
+    warmth = np.clip((rows.times - END) / (120 * DAY), 0, 1)[:, None] * [2, 1.7, 2.2, 2]
+    summer = replace(rows, values=rows.values * (1 - warmth / 100))
+    assert delay(summer) == np.inf
+    cracked = moved(summer, [0, -1.3, 0, 0], at)
+    assert 0 < delay(cracked, onset=at) <= 7 * DAY
+    assert watch(cracked)[1].present
+
+
+def test_stuck_bearings_on_cold_days_are_not_a_crack_under_frost():
+    rows = stream()
+    rows.covariates["air"][rows.times >= END] -= 12
+    rows.values[rows.times >= END] *= 1.012
+    assert delay(moved(rows, [3, 3, 0, 3], stop=ONSET + 64 * HOUR)) == np.inf
+    assert delay(moved(rows, [3, 3, -1, 3])) <= 5 * DAY
+
+
+def test_a_mode_that_is_missing_at_night_does_not_fall_when_nights_freeze_under_snow():
+    rows = stream()
+    rows.covariates["air"][rows.times >= END] -= 12
+    rows.values[rows.times >= END] *= 1.012
+    night = np.sin(2 * np.pi * rows.times / DAY) < 0.2
+    snowy = (rows.times >= ONSET) & (rows.times < ONSET + 6 * DAY)
+    rows.values[snowy & ~night] *= 0.98
+    rows.values[snowy & night & (rows.times // HOUR % 2 == 0), 1] = np.nan
+    assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
 
 
 def test_a_fall_of_one_percent_is_found_in_a_winter_like_the_baselines():

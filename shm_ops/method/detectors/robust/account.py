@@ -9,8 +9,9 @@ from shm_ops.method.detectors.robust.covariance import Window
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.posterior import Budget
+from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.sensitivity import at_present
-from shm_ops.method.detectors.robust.statistic import GROSS, Test
+from shm_ops.method.detectors.robust.statistic import Test
 from shm_ops.method.rows import Episode, Floats, Ints
 
 NOTABLE = 0.2

@@ -6,8 +6,9 @@ import numpy as np
 
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.null import sampling_variance, shared_move
+from shm_ops.method.detectors.robust.null import sampling_variance
 from shm_ops.method.detectors.robust.residuals import FLAGS
+from shm_ops.method.environment.regression import PER_DEGREE
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import YEAR
 
@@ -15,8 +16,6 @@ BIAS = 0.06
 """How far a new load or sensor usually biases a tracked frequency."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
-PER_DEGREE = 0.1
-"""The usual size of that slope, allowed beside the fitted one where conditions are in doubt."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
 """How much modes differ in their response to one cause, before and after the baseline shows it."""
 DRIFT_GROWTH, MAX_DRIFT_GROWTH, MAX_DRIFT = 4.0, 15.0, 1.5
@@ -41,8 +40,8 @@ class Window:
     """The part of it that is new in each window, and so averages out over several."""
     beyond: Floats
     """The variance of each column that the baseline's own range does not already hold."""
-    seasonal: Floats
-    """The shared fall that has stood for a day, as far as an unseen season explains it."""
+    level: Floats
+    """Where warmth that no thermometer measures has brought all modes."""
     frost: Bools
     unmeasured: Bools
     lost: Floats
@@ -53,51 +52,52 @@ class Window:
         return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
 
 
-def windows(model: Model, medians: Medians, unseen: Floats) -> list[Window]:
+def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Floats) -> Window:
     """The medians' columns are the residuals, the loud offsets, the doubts, and the flags."""
     null, count = model.null, len(model.null.noise)
-    growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
-    slopes = model.regression.slopes
-    if not model.frequencies:
-        slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
-    found, closed = [], np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
+    values, counts = medians.values[index], medians.counts[index, :, :count]
     usual, furthest = model.loud_offsets
-    first = count + len(usual)
-    offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
-    drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
-    season = SEASON * np.sin(np.pi * unseen / YEAR) * (not model.has_thermometer)
-    seasonal = np.clip(-shared_move(medians.values[LONG, :, :count]), 0, 3 * season)
-    for index, (values, counts) in enumerate(zip(medians.values, medians.counts, strict=True)):
-        doubt = np.nan_to_num(values[:, first:-FLAGS])
-        thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
-        drift = np.sqrt(growth)[:, None] * np.ones(count)
-        if model.frequencies:
-            limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
-            drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
-        added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
-        noise = diagonal(sampling_variance(null.noise, counts[:, :count]))
-        added += noise + BIAS**2 * np.eye(count)
-        # The error of the wander belongs to its passing and its lasting part alike.
-        passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
-        for slope, error in zip(slopes, doubt.T, strict=True):
-            added += one_cause(error[:, None] * slope, UNEVEN)
-        if model.frequencies:
-            degrees = doubt[:, [own.celsius for own in model.regression.covariates]].max(
-                axis=1, initial=0
-            )
-            shared = PER_DEGREE * degrees + season
-            added += one_cause(shared[:, None] * np.ones(count), UNEVEN / 2)
-            ice = one_cause(thaw[:, None] * null.loadings, LEARNED_UNEVEN)
-            added += ice
-            # Beyond the baseline's range, the error stays for as long as the cold spell.
-            passing += ice * np.clip(1 - degrees, 0, 1)[:, None, None]
-            added += diagonal(closed * STICKING**2 * np.ones(count) + (drawn if len(usual) else 0))
-        covariance = added + null.wander[index] + np.diag(null.spare[index])
-        beyond = np.diagonal(added, axis1=1, axis2=2)
-        seen = counts[:, :count] / counts[:, :count].max(axis=1, keepdims=True, initial=1)
-        flags = seasonal * (index != LONG), frost > 0, unmeasured > 0, lost
-        found.append(Window(index, values[:, :count], covariance, passing, beyond, *flags, seen))
-    return found
+    first, ones = count + len(usual), np.ones(count)
+    doubt = np.nan_to_num(values[:, first:-FLAGS])
+    thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
+    growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
+    drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
+    if model.frequencies:
+        limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
+        drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
+    else:
+        slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
+    added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
+    noise = diagonal(sampling_variance(null.noise, counts))
+    added += noise + BIAS**2 * np.eye(count)
+    # The error of the wander belongs to its passing and its lasting part alike.
+    passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
+    for slope, error in zip(slopes, doubt.T, strict=True):
+        added += one_cause(error[:, None] * slope, UNEVEN)
+    if model.frequencies:
+        thermometers = [own.celsius for own in model.regression.covariates]
+        degrees = doubt[:, thermometers].max(axis=1, initial=0)
+        shared = PER_DEGREE * degrees + season_sd(unseen) * (not model.has_thermometer)
+        # Beyond the baseline's range, the error is less even, and stays for the whole cold spell.
+        new = np.minimum(degrees, 1)[:, None]
+        ice = one_cause(
+            thaw[:, None] * null.loadings, LEARNED_UNEVEN + new * (UNEVEN - LEARNED_UNEVEN)
+        )
+        added += one_cause(shared[:, None] * ones, UNEVEN / 2) + ice
+        passing += ice * (1 - new[:, None])
+        closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
+        offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
+        drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
+        added += diagonal(closed * STICKING**2 * ones + (drawn if len(usual) else 0))
+    covariance = added + null.wander[index] + np.diag(null.spare[index])
+    beyond = np.diagonal(added, axis1=1, axis2=2)
+    seen = counts / counts.max(axis=1, keepdims=True, initial=1)
+    flags = frost > 0, unmeasured > 0, lost
+    return Window(index, values[:, :count], covariance, passing, beyond, level, *flags, seen)
+
+
+def season_sd(unseen: Floats) -> Floats:
+    return SEASON * np.sin(np.pi * unseen / YEAR)
 
 
 def unseen_season(model: Model, times: Ints) -> Floats:
@@ -107,7 +107,7 @@ def unseen_season(model: Model, times: Ints) -> Floats:
     return np.maximum(np.minimum(past - (ends - starts), YEAR - past), 0).min(axis=1).astype(float)
 
 
-def one_cause(effects: Floats, uneven: float) -> Floats:
+def one_cause(effects: Floats, uneven: float | Floats) -> Floats:
     return effects[:, :, None] * effects[:, None, :] + diagonal((uneven * effects) ** 2)
 
 

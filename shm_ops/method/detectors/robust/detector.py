@@ -7,8 +7,8 @@ import numpy as np
 
 from shm_ops.errors import InputError
 from shm_ops.method.detectors.base import BaselineFinding, Change, DetectorSettings, Sensitivity
-from shm_ops.method.detectors.robust import account, medians, posterior, residuals, statistic
-from shm_ops.method.detectors.robust.covariance import unseen_season, windows
+from shm_ops.method.detectors.robust import account, medians, posterior, residuals, statistic, trend
+from shm_ops.method.detectors.robust.covariance import unseen_season, window
 from shm_ops.method.detectors.robust.fit import fit
 from shm_ops.method.detectors.robust.medians import WINDOWS
 from shm_ops.method.detectors.robust.model import Model, State
@@ -65,6 +65,7 @@ class Robust:
             np.zeros((3, count)),
             np.zeros(count, np.int64),
             np.full(count, np.nan),
+            np.array([np.zeros(count), np.ones(count)]),
         )
 
     def update(self, model: Model, state: State, rows: FeatureRows) -> tuple[State, Evidence]:
@@ -81,7 +82,7 @@ class Robust:
             own = rows[part]
             conditions = residuals.conditions(own, model.frequencies)
             memories, prediction = regression.predict(
-                model.regression, state.memories, own.times, conditions, model.frequencies
+                model.regression, state.memories, own.times, conditions
             )
             errors = residuals.errors(
                 own.values[:, model.columns], prediction.values, model.frequencies
@@ -137,26 +138,31 @@ class Robust:
             model.frequencies,
             state.last_row,
         )
-        recent, running = medians.advance(state.recent, model.day, rows.times[told], table[told])
-        spans = windows(model, running, unseen_season(model, running.times))
-        tests = statistic.tests(model, running.times, spans)
+        recent, running = medians.advance(
+            state.recent,
+            model.day,
+            rows.times[told],
+            table[told],
+            len(model.columns) * model.frequencies,
+            residuals.FROST,
+        )
+        unseen = unseen_season(model, running.times)
+        level, sudden = np.zeros(len(unseen)), []
+        if model.frequencies:
+            sums, test = trend.follow(model, state, running, self.budget)
+            level, sudden = trend.warmth(running, sums, unseen), [test]
+            state = replace(state, trend=sums[-1].copy() if len(sums) else state.trend)
+        spans = [window(model, running, index, unseen, level) for index in range(len(WINDOWS))]
+        tests = statistic.tests(model, running.times, spans) + sudden
         totals = np.zeros((len(tests), len(running.times) + 1))
         onsets = np.zeros(totals.shape, dtype=np.int64)
         if len(state.evidence):
             totals[:, 0], onsets[:, 0] = state.evidence, state.onsets
         first = np.concatenate([state.recent.times[:1], running.times])[:1]
         for index, test in enumerate(tests):
-            # A gap counts for no more than the window could have seen.
-            days = np.minimum(
-                running.steps / model.day,
-                max(WINDOWS[test.window][0], 2 * model.spacing / model.day),
-            )
-            totals[index, 1:], onsets[index, 1:] = posterior.accumulate(
-                totals[index, 0],
-                onsets[index, 0],
-                np.maximum(running.times - model.lag(test.window), first),
-                self.budget.rates(test) * days,
-                posterior.CEILING * self.budget.needed,
+            starts = np.maximum(running.times - model.lag(test.window), first)
+            totals[index, 1:], onsets[index, 1:] = self.budget.accumulate(
+                model, running, test, totals[index, 0], onsets[index, 0], starts
             )
         state = replace(
             state,

@@ -8,7 +8,6 @@ import numpy as np
 from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.detectors.robust import medians, null, residuals
-from shm_ops.method.detectors.robust.covariance import PER_DEGREE
 from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
@@ -25,8 +24,6 @@ MIN_VALUES = 8
 ROWS_PER_FEATURE = 3
 MAX_SCATTER = 0.15
 """Of a natural frequency, relative to its median: frost moves one by as much, at most."""
-STEEPEST = 0.3
-"""Percent a degree: the steepest that frequencies follow temperature, short of frost."""
 COMPLETE = 0.9
 """Features are decorrelated only if this share of the baseline's rows has all of them."""
 QUIET_SHARE, QUIET_RATIO = 0.15, 3.0
@@ -52,28 +49,15 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
             f"the baseline holds {len(rows)} usable windows, and {len(columns)} features need "
             f"{needed}: lengthen it, shorten the window or lower the order"
         )
-    conditions, steepest = (
-        residuals.conditions(rows, frequencies),
-        STEEPEST if frequencies else np.inf,
-    )
+    conditions = residuals.conditions(rows, frequencies)
     fitted, held_out, memories = regression.fit(
-        rows.times,
-        values,
-        conditions,
-        settings.temperatures,
-        steepest,
-        -PER_DEGREE * frequencies,
-        frequencies,
+        rows.times, values, conditions, settings.temperatures, frequencies
     )
     periods = _periods(rows.times)
     length = int(periods[1::2].sum() - periods[::2].sum()) * len(rows) // (len(rows) - 1)
     day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows)
     _, prediction = regression.predict(
-        fitted,
-        regression.start(fitted.covariates, int(rows.times[0])),
-        rows.times,
-        conditions,
-        frequencies,
+        fitted, regression.start(fitted.covariates, int(rows.times[0])), rows.times, conditions
     )
     table = residuals.table(
         rows,
@@ -85,7 +69,10 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         frequencies,
         held_out[0] * np.nan,
     )
-    _, running = medians.advance(medians.start(table.shape[1]), day, rows.times, table)
+    modes = len(columns) * frequencies
+    _, running = medians.advance(
+        medians.start(table.shape[1]), day, rows.times, table, modes, residuals.FROST
+    )
     if len(running.times) < MIN_VALUES:
         raise BaselineError(
             f"the baseline holds data at only {len(running.times)} times: lengthen it"
@@ -115,7 +102,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
 
 def _lone(values: Floats, held_out: Floats, fundamental: Bools) -> Bools:
     """The modes that a crack can lower alone, less those that the baseline often mistook."""
-    own = held_out - null.shared_move(held_out, upper=True)[:, None]
+    own = held_out - medians.shared_move(held_out, upper=True)[:, None]
     far = own < -np.fmax(LONE_LIMIT, MISTAKEN_SD * robust_sd(held_out))
     lowest = nan_median(values).argsort().argsort() < LONE_MODES
     return (lowest | fundamental) & (far.mean(axis=0) < MISTAKEN)

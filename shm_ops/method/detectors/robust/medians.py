@@ -18,6 +18,8 @@ WINDOWS = ((1 / 48, 3), (1 / 4, 5), (1.0, 7))
 SHORT, MIDDLE, LONG = range(3)
 MIN_COUNT = 3
 """A median of fewer values follows a single outlier."""
+MOST_SWING = 1.5
+"""Percent: half of what a night's frost does. A larger move of all modes is no daily swing."""
 BASELINE_DAYS = 3
 """A baseline shorter than this many days is a laboratory's: a third of it then counts as a day."""
 
@@ -52,8 +54,13 @@ def start(columns: int) -> Recent:
     return Recent(np.empty((0, columns)), np.empty(0, np.int64), np.empty((0, columns)))
 
 
-def advance(recent: Recent, day: int, times: Ints, values: Floats) -> tuple[Recent, Medians]:
-    """A slot closes at the first row of the next ten minutes, and includes that row."""
+def advance(
+    recent: Recent, day: int, times: Ints, values: Floats, modes: int, frost: int
+) -> tuple[Recent, Medians]:
+    """A slot closes at the first row of the next ten minutes, and includes that row.
+
+    The first ``modes`` columns are the residuals of frequencies, and column ``frost`` flags that.
+    """
     cells = times // (day // SLOTS_A_DAY)
     last = recent.times[-1:] // (day // SLOTS_A_DAY) if len(recent.times) else cells[:1] - 1
     rows = np.flatnonzero(np.diff(cells, prepend=last))
@@ -67,13 +74,35 @@ def advance(recent: Recent, day: int, times: Ints, values: Floats) -> tuple[Rece
     found = np.empty((2, len(WINDOWS), *new.shape))
     for window, (days, fewest) in enumerate(WINDOWS):
         firsts = np.searchsorted(slot_times, times[rows] - int(days * day), side="right")
-        found[:, window] = _medians(slots, np.maximum(np.minimum(firsts, stops - fewest), 0), stops)
+        firsts = np.maximum(np.minimum(firsts, stops - fewest), 0)
+        found[:, window] = _medians(slots, firsts, stops)
+        if modes and window == LONG:
+            cold = np.flatnonzero(found[0, LONG, :, frost] > 0)
+            found[0, LONG, cold, :modes] -= _out_of_step(
+                slots[:, :modes], firsts[cold], stops[cold]
+            )
     steps = np.diff(slot_times, prepend=slot_times[:1])[len(recent.times) :]
     kept = slice(-SLOTS_A_DAY - 1, None)
     pending = joined[ends[-1] if len(ends) else 0 :]
     after = Recent(pending.copy(), slot_times[kept].copy(), slots[kept].copy())
     medians = np.where(found[1] >= MIN_COUNT, found[0], np.nan)
     return after, Medians(rows, times[rows], steps, new, medians, found[1])
+
+
+def shared_move(values: Floats, upper: bool = False) -> Floats:
+    """The middle column's value, or of two middle ones the lower; zero with none."""
+    ordered = np.sort(values, axis=-1)
+    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    middle = np.maximum(count - 1 + upper, 0) // 2
+    return np.nan_to_num(np.take_along_axis(ordered, middle, axis=-1)[..., 0])
+
+
+def _out_of_step(slots: Floats, starts: Ints, stops: Ints) -> Floats:
+    """How far each mode's median is off because frost moved all modes while it was missing."""
+    present = np.isfinite(slots)
+    shared = np.where(present.sum(axis=1) > 1, shared_move(slots, upper=True), np.nan)[:, None]
+    swing = _medians(np.hstack([shared, np.where(present, shared, np.nan)]), starts, stops)[0]
+    return np.clip(np.nan_to_num(swing[:, 1:] - swing[:, :1]), -MOST_SWING, MOST_SWING)
 
 
 def _medians(values: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:

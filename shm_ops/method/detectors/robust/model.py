@@ -78,6 +78,8 @@ class State:
     """When each column last had a value; zero before the first row."""
     last_row: Floats
     """The latest residuals."""
+    trend: Floats
+    """For where each column has stood in the last weeks: its running sum and weight."""
     highest: float = 0.0
     episode: Episode | None = None
     """The highest evidence of the present deviation, and that deviation so far."""

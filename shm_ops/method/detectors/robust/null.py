@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shm_ops.method.detectors.robust.medians import LONG, WINDOWS, Medians
+from shm_ops.method.detectors.robust.medians import LONG, WINDOWS, Medians, shared_move
 from shm_ops.method.medians import MAD_TO_SD, nan_median, robust_sd
 from shm_ops.method.rows import Floats
 
@@ -37,14 +37,6 @@ class Null:
     loadings: Floats
     """How far each column moves when the middle one moves by 1."""
     highest_shared: float
-
-
-def shared_move(values: Floats, upper: bool = False) -> Floats:
-    """The middle column's value, or of two middle ones the lower; zero with none."""
-    ordered = np.sort(values, axis=-1)
-    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
-    middle = np.maximum(count - 1 + upper, 0) // 2
-    return np.nan_to_num(np.take_along_axis(ordered, middle, axis=-1)[..., 0])
 
 
 def fit(medians: Medians, columns: int, day: int) -> Null:

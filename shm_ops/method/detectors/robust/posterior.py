@@ -16,6 +16,8 @@ import numpy as np
 from scipy import special
 
 from shm_ops.method.detectors.base import Thresholds
+from shm_ops.method.detectors.robust.medians import WINDOWS, Medians
+from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.statistic import Test, daily_chances
 from shm_ops.method.rows import Floats, Ints
 
@@ -42,9 +44,8 @@ class Budget:
         """The quantile that health exceeds at the budget's rate.
 
         A deviation that must last T days has 365 / T chances a year, and none more than one a day.
-        With no thermometer an unseen season's variance is a guess, and every day counts as one.
         """
-        chances = DAYS * np.where(test.unmeasured, 1, daily_chances(test.pace))
+        chances = DAYS * daily_chances(test.pace, test.unmeasured)
         return -special.ndtri(np.minimum(self.per_year / chances, 0.1))
 
     @property
@@ -61,18 +62,20 @@ class Budget:
         loss = FADING * np.clip(1 - test.z / z, 0, 1) * np.where(test.hidden, HIDDEN_FADING, 1)
         return gain - loss
 
-
-def accumulate(
-    evidence: float, onset: int, times: Ints, increments: Floats, ceiling: float
-) -> tuple[Floats, Ints]:
-    """The CUSUM at each slot, and when it last left zero."""
-    if evidence <= 0 and not (increments > 0).any():
-        return np.zeros(len(times)), times
-    totals, onsets = [], []
-    for time, increment in zip(times.tolist(), increments.tolist(), strict=True):
-        if evidence <= 0:
-            onset = time
-        evidence = min(max(evidence + increment, 0.0), ceiling)
-        totals.append(evidence)
-        onsets.append(onset)
-    return np.array(totals), np.array(onsets, dtype=np.int64)
+    def accumulate(
+        self, model: Model, medians: Medians, test: Test, evidence: float, onset: int, starts: Ints
+    ) -> tuple[Floats, Ints]:
+        """The CUSUM at each slot, and the one of ``starts`` at which it last left zero."""
+        # A gap counts for no more than the window could have seen.
+        longest = max(WINDOWS[test.window][0], 2 * model.spacing / model.day)
+        increments = self.rates(test) * np.minimum(medians.steps / model.day, longest)
+        if evidence <= 0 and not (increments > 0).any():
+            return np.zeros(len(starts)), starts
+        totals, onsets, ceiling = [], [], CEILING * self.needed
+        for time, increment in zip(starts.tolist(), increments.tolist(), strict=True):
+            if evidence <= 0:
+                onset = time
+            evidence = min(max(evidence + increment, 0.0), ceiling)
+            totals.append(evidence)
+            onsets.append(onset)
+        return np.array(totals), np.array(onsets, dtype=np.int64)

@@ -16,8 +16,10 @@ SPREAD_UNIT = 0.12
 """Of ln(scatter), counted as one standard deviation: so doubled variance is timed like 3 sd."""
 ONE_PEAK, APART = 0.1, 2.0
 """Percent: the rounding of a frequency given to three or four digits, and a peak's full width."""
+GROSS = 10.0
+"""No load lowers two modes by this many percent: that takes a quarter more mass."""
 FARTHEST = 1e6
-FLAGS = 5
+FLAGS, FROST, UNMEASURED = 5, -4, -3
 """The table ends with these many columns: thaw, frost, unmeasured, lost and quiet."""
 
 
@@ -29,13 +31,17 @@ def scaled(values: Floats, frequencies: bool) -> Floats:
 
 
 def errors(values: Floats, predicted: Floats, frequencies: bool) -> Floats:
-    """Two modes that lie apart and are given one frequency are one peak: the nearer one's."""
+    """Two modes that lie apart and are given one frequency are one peak: the nearer one's.
+
+    Not so beside another mode's gross move, as one may then truly have reached its neighbour.
+    """
     values = scaled(values, frequencies)
     if frequencies:
         now, usual = (np.abs(x[:, :, None] - x[:, None, :]) for x in (values, predicted))
         moves = np.abs(values - predicted)
         further = moves[:, :, None] > moves[:, None, :]
-        values[((now < ONE_PEAK) & (usual > APART) & further).any(axis=2)] = np.nan
+        taken = ((now < ONE_PEAK) & (usual > APART) & further).any(axis=2)
+        values[taken & ~((moves > GROSS) & ~taken).any(axis=1, keepdims=True)] = np.nan
     return values - predicted
 
 

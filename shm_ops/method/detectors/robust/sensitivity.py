@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from shm_ops.method.detectors.base import Sensitivity
-from shm_ops.method.detectors.robust import statistic
-from shm_ops.method.detectors.robust.covariance import Window, windows
-from shm_ops.method.detectors.robust.medians import LONG, Medians
+from shm_ops.method.detectors.robust import covariance, statistic
+from shm_ops.method.detectors.robust.covariance import Window
+from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.null import shared_move
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.rows import Floats
 from shm_ops.times import SECOND
@@ -34,7 +33,7 @@ def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
     thinned = replace(medians, values=medians.values[:, kept], counts=medians.counts[:, kept])
     times = medians.times[kept]
     unseen = np.full(len(times), min(model.length / 3, 10 * model.day))
-    window = windows(model, thinned, unseen)[LONG]
+    window = covariance.window(model, thinned, LONG, unseen, np.zeros(len(times)))
     even = statistic.even_sd(np.full(len(times), model.length))
     step = model.length / len(times) / model.day
 
@@ -90,7 +89,7 @@ def at_present(
     changes = (falls[:, :, None] * np.eye(count)[:, None, :]).reshape(-1, count)
     last = window.at(np.full(len(changes), -1))
     spell = COLD_SPELL * _frost_may_deepen(model, window)
-    moved = replace(last, residuals=np.fmax(last.residuals, 0) + changes + spell)
+    moved = replace(last, residuals=np.fmax(last.residuals, last.level[:, None]) + changes + spell)
     even = statistic.even_sd(np.full(len(changes), time - model.periods[0]))
     rates = budget.rates(statistic.fall(model, moved, even)).reshape(count, -1)
 

@@ -11,22 +11,20 @@ from scipy import special
 
 from shm_ops.method.detectors.robust.covariance import (
     LEARNED_UNEVEN,
+    STICKING,
     UNEVEN,
     Window,
     diagonal,
     one_cause,
 )
-from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, shared_move
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.null import shared_move
-from shm_ops.method.detectors.robust.residuals import SPREAD_UNIT
+from shm_ops.method.detectors.robust.residuals import GROSS, SPREAD_UNIT
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import DAY
 
 PERCENT_DAYS = 3.0
 """A fall alarms once size times length reaches this: a crane's 3% for a day just does not."""
-GROSS = 10.0
-"""No load lowers two modes by this many percent: that takes a quarter more mass."""
 LONE_LIMIT = 8.0
 """One mode alone counts as no more than this, so that a mistaken peak must last 9 hours."""
 HIGH_LONE_LIMIT = 2.0
@@ -46,8 +44,8 @@ EVEN = 0.8
 LOADED = 0.1
 """The share of days with such a load: eight spells of four days. With no thermometer, unmeasured
 warmth does the same on any day."""
-JAM_DAYS = 0.5
-"""No jam lasts this long. So a season's part of a fall does not bring an alarm sooner than this."""
+CLOSURE_DAYS = 3.5
+"""Longer than a weekend's closure."""
 LONGEST_CHANCE = 7.0
 """Days. Weather is new after a week, so a deviation that must last longer has no fewer chances."""
 RISE_ROOM = 2.0
@@ -80,7 +78,8 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
         return [shift(window) for window in spans]
     even = even_sd(times - model.periods[0])
     lost, never = spans[MIDDLE].lost > 0.5, np.zeros(len(times), dtype=bool)
-    gross, alike = np.full(len(times), 3 * GROSS), fall(model, spans[LONG], 0 * even)
+    gross = np.full(len(times), 3 * GROSS)
+    alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
     return [
         *(fall(model, window, even) for window in spans),
         replace(alike, kind=EVEN_FALL, pace=np.minimum(alike.pace, 1 / EVEN_FALL_DAYS)),
@@ -98,16 +97,23 @@ def even_sd(elapsed: Ints) -> Floats:
 
 def fall(model: Model, window: Window, even: Floats) -> Test:
     """Falls alone count, after taking out any rise that all modes share and cold may explain."""
-    residuals, covariance, stiffer = _less_cold(model, window, upper=False)
+    own = replace(window, residuals=window.residuals - window.level[:, None])
+    residuals, covariance, rise = _less_cold(model, own, upper=False)
+    stiffer = window.level + rise
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
-    size, pace = _size(model, window, residuals, _precision(covariance + load, residuals))
+    precision = _precision(covariance + load, residuals)
+    size, second = _sizes(model, window, residuals, precision)
+    # Where rows do not show a closure, stuck bearings may have raised the other modes.
+    stuck = np.minimum(rise, 3 * STICKING) * (not model.loud_offsets.size)
+    sure = _pace(*np.maximum([size, second] - stuck, 0))
+    pace = np.maximum(sure, np.minimum(_pace(size, second), 1 / CLOSURE_DAYS))
     if window.index == LONG:
-        share = np.where(window.unmeasured, 1, daily_chances(pace))
-        covariance = covariance - (1 - share)[:, None, None] * window.passing
-    bare, precision = (_precision(covariance + extra, residuals) for extra in (0, load))
+        averaged = 1 - daily_chances(pace, window.unmeasured)
+        covariance = covariance - averaged[:, None, None] * window.passing
+        precision = _precision(covariance + load, residuals)
     unloaded, z = (
         np.minimum(*(_significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
-        for own in (bare, precision)
+        for own in (_precision(covariance, residuals), precision)
     )
     chance = np.logaddexp(special.log_ndtr(-unloaded), special.log_ndtr(-z) + np.log(LOADED))
     z = np.where(window.unmeasured, z, np.maximum(z, -special.ndtri_exp(chance)))
@@ -116,18 +122,22 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     )
     # The distance above spreads over all directions. A fall of every mode alike has just one.
     weights = precision.sum(axis=2)
-    alike = -np.nansum(weights * residuals, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
+    whole = residuals + np.minimum(stiffer, 0)[:, None]
+    alike = -np.nansum(weights * whole, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
     z = np.max([z, _largest_of(below), alike], axis=0)
     return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured)
 
 
-def daily_chances(pace: Floats) -> Floats:
-    """1 / T, for a deviation that must last T days."""
-    return np.clip(pace, 1 / LONGEST_CHANCE, 1)
+def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
+    """1 / T, for a deviation that must last T days.
+
+    With no thermometer an unseen season's variance is a guess, and every day counts as a chance.
+    """
+    return np.where(unmeasured, 1, np.clip(pace, 1 / LONGEST_CHANCE, 1))
 
 
-def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The largest fall that counts, and the pace."""
+def _sizes(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The two largest falls that count."""
     own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
     moves = moves + _mixed(model, moves)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
@@ -139,8 +149,7 @@ def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tup
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    sudden = _pace(*np.maximum([largest, second] - window.seasonal, 0))
-    return largest, np.maximum(sudden, np.minimum(_pace(largest, second), 1 / JAM_DAYS))
+    return largest, second
 
 
 def _counted(sizes: Floats) -> Floats:
