@@ -123,4 +123,4 @@ def _ratio(pair: dict[str, swaps.Baseline | None], rows: Rows, stretch: swaps.St
     for own, other in permutations(pair):
         kept = rows[own][(rows[own].times >= start) & (rows[own].times < stop)]
         both.append(swaps.nearness(pair[own], kept, stretch.firsts, {other: pair[other]})[other])
-    return float(np.nanmin(np.maximum(*both)))
+    return float(np.fmin.reduce([*np.maximum(*both), np.inf]))

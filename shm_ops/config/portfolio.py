@@ -198,17 +198,11 @@ class Portfolio:
         raise InputError(f"the portfolio has no structure {structure_id!r}: {hint}")
 
     def neighbours(self, structure: Structure) -> tuple[Structure, ...]:
-        """Those that could share a logger: within a cable's reach, or else listed next to it."""
-        place = [other.id for other in self.structures].index(structure.id)
+        """Those that could share a logger: all that are not known to be out of a cable's reach."""
         return tuple(
             other
-            for index, other in enumerate(self.structures)
-            if index != place
-            and (
-                abs(index - place) == 1
-                if (metres := _distance_m(structure, other)) is None
-                else metres <= CABLE_REACH_M
-            )
+            for other in self.structures
+            if other.id != structure.id and (_distance_m(structure, other) or 0) <= CABLE_REACH_M
         )
 
     def select(self, structure_ids: Iterable[str] | None) -> tuple[Structure, ...]:

@@ -106,7 +106,7 @@ def _by_modes(
     With e[k, m] the share of mode k's squared shape in member m, a member's score is
     cos(fall, e[:, m]) + 8 (mean over n of the gain in e[:n, m]) + 0.3 ln(1 + DI1), less their mean.
     """
-    masks = np.array([np.isin(modal.sensors, list(sensors)) for sensors in members.values()])
+    masks = _masks(members, modal)
     known = np.isfinite(modal.percent) & np.isfinite(modal.now).any(axis=1)
     present = np.isfinite(modal.now[known]).any(axis=0)
     before, now = (
@@ -127,7 +127,7 @@ def _drift_gains(members: Mapping[str, Sequence[str]], modal: ModalChange) -> Fl
 
     Storeys are a chain, each sharing a floor with the next, along which a first mode only grows.
     """
-    masks = np.array([np.isin(modal.sensors, list(sensors)) for sensors in members.values()])
+    masks = _masks(members, modal)
     if len(masks) < 2:
         return None
     floors = np.array([*(masks[:-1] & masks[1:]), masks[-1] & ~masks[-2]])
@@ -140,6 +140,11 @@ def _drift_gains(members: Mapping[str, Sequence[str]], modal: ModalChange) -> Fl
             if (before > 0).all():
                 return now - before
     return None
+
+
+def _masks(members: Mapping[str, Sequence[str]], modal: ModalChange) -> Bools:
+    """Which of the shapes' sensors each member has."""
+    return np.array([np.isin(modal.sensors, list(sensors)) for sensors in members.values()])
 
 
 def _correlation(mask: Bools, levels: Floats) -> float:

@@ -58,6 +58,13 @@ class Stretch:
     def bounds(self) -> tuple[int, int]:
         return int(self.firsts.min()), self.end + 1
 
+    @property
+    def glimpse(self) -> tuple[int, int]:
+        """The shortest window's length in the middle, away from any error in onset or end."""
+        start, stop = self.bounds
+        margin = (int(self.firsts[SHORT]) - start) // 2
+        return start + margin, stop - margin
+
 
 class Ring(NamedTuple):
     """Sensors that each fit the next one's baseline, and the last the first's, in one window."""
@@ -103,13 +110,23 @@ def nearness(
     kept = np.unique(np.concatenate([*picks, [len(rows) - 1]]))
     rows, windows = rows[kept], np.array([np.isin(kept, pick) for pick in picks])
     here, ratios = _medians(own.model, rows, windows), {}
+    # A squared move must exceed 1 and twice that of noise, or the ratio would be of two noises.
+    least = 1 + np.pi / 2 * np.isfinite(here).sum(axis=1) / np.maximum(windows.sum(axis=1), 1)
     for name, other in others.items():
         if (other.model.width, other.model.frequencies) == (own.model.width, own.model.frequencies):
             both = np.array([_medians(other.model, rows, windows), here])
             both /= np.hypot(_sd(own), _sd(other)) + 1e-300
             there, moved = np.where(np.isfinite(both).all(axis=0), both**2, 0).sum(axis=2)
-            ratios[name] = np.sqrt(there / np.where(moved > 0, moved, np.nan))
+            ratios[name] = np.sqrt(there / np.where(moved > least, moved, np.nan))
     return ratios
+
+
+def misfit(baseline: Baseline, rows: FeatureRows | None) -> float:
+    """The squared length of the rows' median residual, in standard deviations."""
+    if not rows:
+        return np.inf
+    lengths = _medians(baseline.model, rows, np.ones((1, len(rows)), dtype=bool)) / _sd(baseline)
+    return float(np.nansum(lengths**2)) if np.isfinite(lengths).any() else np.inf
 
 
 def common_settings(model: Model, own: FeatureSettings, slowest_hz: float) -> FeatureSettings:

@@ -40,7 +40,7 @@ def test_another_sensors_rows_fit_its_baseline_at_any_level(level):
 
 
 def test_a_sensors_own_rows_are_no_swap_when_louder_traffic_moves_them_onto_the_others_mean():
-    assert ratios(sensor(3, 0.0, 3.0, 2.0, ONSET)).min() > 1
+    assert np.isnan(ratios(sensor(3, 0.0, 3.0, 2.0, ONSET))).all()
 
 
 def test_a_change_in_another_direction_is_no_swap():

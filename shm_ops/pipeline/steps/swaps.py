@@ -48,8 +48,27 @@ def with_exchanges(context: Context, facts: Facts, read: Reader) -> Facts:
         (_, members), end, undone = best
         for member, partner in pairwise([*members, members[0]]):
             found[member] = Exchange(partner, end, undone)
+    for name in baselines.keys() - found.keys():
+        if exchange := _standing(facts, able[name], baselines[name].model, channels):
+            found[name] = exchange
     sensors = (replace(own, exchange=found.get(own.source.id)) for own in facts.sensors)
     return replace(facts, sensors=tuple(sensors))
+
+
+def _standing(facts: Facts, own: SourceFacts, model: Model, channels: Channels) -> Exchange | None:
+    """The last check's swap, if it has outlived the raw data that showed it."""
+    partner, onset = _last_partner(facts, own), own.change.onset if own.change.present else None
+    checked = facts.previous.data_time if facts.previous else None
+    if not (partner and onset and checked and own.scoring and (last := own.scoring.last)):
+        return None
+    swapped, since = (swaps.Stretch.of(model, start, last.time) for start in (onset, checked))
+    stands = channels.stands((own.source.id, partner), model, swapped, since)
+    return Exchange(partner, last.time, False) if stands else None
+
+
+def _last_partner(facts: Facts, own: SourceFacts) -> str:
+    earlier = facts.previous.sensors if facts.previous else ()
+    return next((before.swapped_with for before in earlier if before.id == own.source.id), "")
 
 
 def _stretches(facts: Facts, own: SourceFacts) -> Iterator[tuple[int, int, bool]]:
@@ -66,10 +85,7 @@ def _stretches(facts: Facts, own: SourceFacts) -> Iterator[tuple[int, int, bool]
 
 def _could_page(facts: Facts, own: SourceFacts) -> bool:
     """Raw samples are read only while the answer could spare a crew, or a swap is standing."""
-    if any(
-        before.swapped_with and before.id == own.source.id
-        for before in (facts.previous.sensors if facts.previous else ())
-    ):
+    if _last_partner(facts, own):
         return True
     return not facts.alarms and any(
         source.scoring
