@@ -18,8 +18,8 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS = range(1080, 1100)
-YEAR_SEEDS = range(1180, 1200)
+SEEDS = range(1440, 1460)
+YEAR_SEEDS = range(1460, 1480)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""
 DEADLINES = {1: 7 * DAY, 2: 3 * DAY, 5: DAY}

@@ -260,6 +260,12 @@ def test_a_jam_in_an_unseen_summer_does_not_add_up_to_gross_damage():
     assert delay(moved(summer, [-20] * 4, jam), onset=jam) <= 3 * HOUR
 
 
+def test_a_jam_on_snow_does_not_add_up_to_gross_damage():
+    snow, jam = moved(stream(), [-2.3] * 4, stop=ONSET + 5 * DAY), ONSET + 3 * DAY
+    assert delay(moved(snow, [-6] * 4, jam, jam + 7 * HOUR)) == np.inf
+    assert delay(moved(snow, [-20] * 4, jam), onset=jam) <= 3 * HOUR
+
+
 def test_stuck_bearings_in_an_unseen_summer_are_not_a_fall_of_the_other_modes():
     rows, at = stream(days=220, thermometer="none"), START + 210 * DAY
     warmth = 3.2 * np.clip((rows.times - END) / (120 * DAY), 0, 1)

@@ -44,6 +44,8 @@ EVEN = 0.8
 LOADED = 0.1
 """The share of days with such a load: eight spells of four days. With no thermometer, unmeasured
 warmth does the same on any day."""
+JAM = 6.0
+"""Percent: a deck full of lorries. What snow could add to that does not bring an alarm sooner."""
 CLOSURE_DAYS = 3.5
 """Longer than a weekend's closure."""
 LONGEST_CHANCE = 7.0
@@ -102,11 +104,12 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     stiffer = window.level + rise
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     precision = _precision(covariance + load, residuals)
-    size, second = _sizes(model, window, residuals, precision)
-    # Where rows do not show a closure, stuck bearings may have raised the other modes.
-    stuck = np.minimum(rise, 3 * STICKING) * (not model.loud_offsets.size)
-    sure = _pace(*np.maximum([size, second] - stuck, 0))
-    pace = np.maximum(sure, np.minimum(_pace(size, second), 1 / CLOSURE_DAYS))
+    size, pace = _size(model, window, residuals, precision)
+    if not model.loud_offsets.size:
+        # These rows do not show a closure, in which stuck bearings may have raised the other modes.
+        stuck = np.minimum(rise, 3 * STICKING)[:, None]
+        sure = _size(model, window, residuals + stuck, precision)[1]
+        pace = np.minimum(pace, np.maximum(sure, 1 / CLOSURE_DAYS))
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing
@@ -136,8 +139,8 @@ def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
     return np.where(unmeasured, 1, np.clip(pace, 1 / LONGEST_CHANCE, 1))
 
 
-def _sizes(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The two largest falls that count."""
+def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The largest fall that counts, and the pace."""
     own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
     moves = moves + _mixed(model, moves)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
@@ -149,7 +152,8 @@ def _sizes(model: Model, window: Window, moves: Floats, precision: Floats) -> tu
     largest = largest.max(axis=1)
     if window.index == SHORT:
         largest = np.minimum(largest, 3 * second)
-    return largest, second
+    snow = np.clip(second - JAM, 0, 3 * EVEN)
+    return largest, _pace(largest - snow, second - snow)
 
 
 def _counted(sizes: Floats) -> Floats:
