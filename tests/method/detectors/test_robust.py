@@ -210,6 +210,20 @@ def test_two_close_modes_that_are_drawn_together_have_not_fallen():
     assert delay(moved(rows, [0, 0, 0.9, -1.1])) < 7 * DAY
 
 
+def test_a_higher_mode_beside_another_has_room_for_a_replaced_or_lost_sensor():
+    low, high = stream(0), stream(1)
+    apart = replace(low, values=np.hstack([low.values, 10 * high.values]))
+    crowded = replace(apart, values=apart.values * ([1] * 6 + [0.96 * HZ[3] / HZ[2], 1]))
+    robust, last = (
+        Robust(DetectorSettings(frequencies=(True,) * 8, temperatures=("air",))),
+        np.eye(8)[7],
+    )
+    assert delay(moved(apart, -last), robust=robust) < 7 * DAY
+    assert delay(moved(crowded, -last), robust=robust) == np.inf
+    assert delay(moved(crowded, -2.5 * last), robust=robust) < 3 * DAY
+    assert delay(moved(crowded, -np.eye(8)[0]), robust=robust) < 7 * DAY
+
+
 def test_a_high_mode_that_falls_alone_must_last_longer():
     low, high = stream(0), stream(1)
     rows = replace(low, values=np.hstack([low.values, 10 * high.values]))

@@ -14,6 +14,10 @@ from shm_ops.times import YEAR
 
 BIAS = 0.06
 """How far a new load or sensor usually biases a tracked frequency."""
+LEAK, LEAK_REACH = 0.6, 6.0
+"""A few sensors hardly tell a higher mode's shape from its neighbour's. So when one is replaced or
+lost, the estimate moves by up to a half-width, which is three of these. The effect falls off as
+the neighbour's resonance does, to half at a gap of three half-widths."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
@@ -88,12 +92,19 @@ def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Fl
         closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
+        added += np.diag(_leak(model) ** 2)
         added += diagonal(closed * STICKING**2 * ones + (drawn if len(usual) else 0))
     covariance = added + null.wander[index] + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
     flags = frost > 0, unmeasured > 0, lost
     return Window(index, values[:, :count], covariance, passing, beyond, level, *flags, seen)
+
+
+def _leak(model: Model) -> Floats:
+    usual = model.regression.coefficients[0]
+    gaps = np.abs(usual[:, None] - usual) + np.diag(np.full(len(usual), np.inf))
+    return LEAK / (1 + (gaps.min(axis=1) / LEAK_REACH) ** 2) * ~model.lone
 
 
 def season_sd(unseen: Floats) -> Floats:
