@@ -31,6 +31,10 @@ def frequency_rows(path: str, *covariates: str) -> FeatureRows:
     )
 
 
+LEAD = 45 * DAY
+"""Of healthy rows before a fall: three time constants of the detector's trend."""
+
+
 def channels(path: str) -> list[Samples]:
     frame = _read(path)
     times = _times(frame.pop("time"))
@@ -184,7 +188,7 @@ def consoli() -> str:
             sources[0]
             .watch(
                 lowered(
-                    rows[(rows.times > at - 10 * DAY) & (rows.times < at + 15 * DAY)],
+                    rows[(rows.times > at - LEAD) & (rows.times < at + 15 * DAY)],
                     at,
                     [3, 0, 0, 0, 0],
                 )

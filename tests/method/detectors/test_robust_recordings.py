@@ -31,6 +31,18 @@ def test_the_palace_is_quiet_with_modes_missing_and_no_thermometer(days):
     assert days < 365 or source.watch(lowered(later, onset, [3, 0, 0, 0, 0])).alarm < np.inf
 
 
+def test_the_palace_is_quiet_in_a_winter_that_a_summer_baseline_did_not_see():
+    rows = frequency_rows("consoli_palace/frequencies.parquet")
+    start = rows.times[0] + 90 * DAY
+    assert Source.learn(rows[rows.times >= start], start + 90 * DAY).watch(rows).alarm == np.inf
+
+
+def test_a_crack_in_the_palace_is_found_while_the_season_raises_its_other_modes():
+    rows = frequency_rows("consoli_palace/frequencies.parquet")
+    source, onset = Source.learn(rows, rows.times[0] + 365 * DAY), rows.times[0] + 696 * DAY
+    assert 0 < source.watch(lowered(rows, onset, [3, 0, 0, 0, 0])).alarm - onset < 14 * DAY
+
+
 def test_the_mast_is_quiet_in_a_heat_wave_that_hides_no_fall():
     rows = frequency_rows("guyed_mast/frequencies.csv", "temp")
     source, onset = Source.learn(rows, rows.times[0] + 7 * DAY), rows.times[0] + 15 * DAY

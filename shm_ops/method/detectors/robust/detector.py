@@ -149,7 +149,7 @@ class Robust:
         unseen = unseen_season(model, running.times)
         level, sudden = np.zeros(len(unseen)), []
         if model.frequencies:
-            sums, test = trend.follow(model, state, running, self.budget)
+            sums, test = trend.follow(model, state, running, unseen, self.budget)
             level, sudden = trend.warmth(running, sums, unseen), [test]
             state = replace(state, trend=sums[-1].copy() if len(sums) else state.trend)
         spans = [window(model, running, index, unseen, level) for index in range(len(WINDOWS))]

@@ -58,7 +58,7 @@ class Budget:
     def rates(self, test: Test) -> Floats:
         """How fast the evidence grows or fades, for each day."""
         z = self.z(test)
-        gain = test.pace * np.clip(2 * (test.z - z), 0, 1)
+        gain = np.minimum(test.pace * np.clip(2 * (test.z - z), 0, 1), test.fastest)
         loss = FADING * np.clip(1 - test.z / z, 0, 1) * np.where(test.hidden, HIDDEN_FADING, 1)
         return gain - loss
 

@@ -73,6 +73,8 @@ class Test:
     """Whether the conditions could hide a change, so that finding none says little."""
     unmeasured: Bools
     """Whether no thermometer has a reading."""
+    fastest: Floats | float = np.inf
+    """A limit on the evidence's daily gain, for a deviation that must outlast a closure."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
@@ -105,11 +107,12 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     precision = _precision(covariance + load, residuals)
     size, pace = _size(model, window, residuals, precision)
+    fastest = np.full(len(pace), np.inf)
     if not model.loud_offsets.size:
         # These rows do not show a closure, in which stuck bearings may have raised the other modes.
         stuck = np.minimum(rise, 3 * STICKING)[:, None]
         sure = _size(model, window, residuals + stuck, precision)[1]
-        pace = np.minimum(pace, np.maximum(sure, 1 / CLOSURE_DAYS))
+        fastest = np.maximum(sure, 1 / CLOSURE_DAYS)
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing
@@ -128,7 +131,7 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     whole = residuals + np.minimum(stiffer, 0)[:, None]
     alike = -np.nansum(weights * whole, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
     z = np.max([z, _largest_of(below), alike], axis=0)
-    return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured)
+    return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
 
 
 def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:

@@ -20,7 +20,7 @@ TREND_DAYS = 15.0
 
 
 def follow(
-    model: Model, state: State, medians: Medians, budget: Budget
+    model: Model, state: State, medians: Medians, unseen: Floats, budget: Budget
 ) -> tuple[Floats, statistic.Test]:
     """The trend's running sums and weights at each slot, and the test of a fall from it.
 
@@ -29,10 +29,12 @@ def follow(
     settles them.
     """
     none = np.zeros(len(medians.times))
-    window = covariance.window(model, medians, LONG, none, none)
+    risen = shared_move(medians.values[LONG, :, : len(model.columns)]) / statistic.STIFFER
+    # The trend follows no rise, and so does not show what the season has done to risen modes.
+    window = covariance.window(model, medians, LONG, unseen * np.clip(risen, 0, 1), none)
     even = statistic.even_sd(medians.times - model.periods[0])
     evidence = state.evidence[-1] if len(state.evidence) else 0.0
-    frozen = window.frost | (shared_move(window.residuals) > statistic.STIFFER)
+    frozen = window.frost | (risen > 1)
     held = none + evidence > 0
     while True:
         sums = _sums(model, medians, held | frozen, state.trend)
