@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from benchmarks.detection import structure as rig
+from benchmarks.detection.girders import Girders
 from benchmarks.detection.structure import Source, median, share, table
 from shm_ops.method import features
 from shm_ops.method.detectors.robust import Robust
@@ -18,8 +19,8 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS = range(1440, 1460)
-YEAR_SEEDS = range(1460, 1480)
+SEEDS, YEAR_SEEDS = range(1500, 1520), range(1520, 1540)
+GIRDER_SEEDS, GIRDER_YEAR_SEEDS = range(200, 220), range(220, 260)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""
 DEADLINES = {1: 7 * DAY, 2: 3 * DAY, 5: DAY}
@@ -37,6 +38,7 @@ class Site:
     every: int = HOUR
     natural_for: int = 0
     """How long after the baseline the natural episodes go on."""
+    simulator: type[Bridge | Girders] = Bridge
 
     @cached_property
     def start(self) -> int:
@@ -50,7 +52,7 @@ class Site:
     def bridge(self) -> Bridge:
         episodes = natural_episodes(self.seed, self.start, self.end + self.natural_for)
         kept = (e for e in episodes if self.natural_for or e.end < self.end)
-        return replace(Bridge.random(self.seed), episodes=tuple(kept))
+        return replace(self.simulator.random(self.seed), episodes=tuple(kept))
 
     @cached_property
     def tracker(self) -> Tracker:
@@ -116,9 +118,9 @@ class Site:
         return self.bridge.crack(percent, span, rng.uniform(0.1, 0.9))
 
 
-def trial(seed: int) -> dict[str, list]:
+def trial(seed: int, simulator: type = Bridge) -> dict[str, list]:
     """Every episode and crack on one bridge, each beginning on the second day of monitoring."""
-    site, rng = Site(seed), np.random.default_rng([seed, 1])
+    site, rng = Site(seed, simulator=simulator), np.random.default_rng([seed, 1])
     at = site.end + DAY + int(rng.integers(24)) * HOUR
     healthy, own_rows = site.observe(site.start, at + FOLLOWED, sensors=True)
     before, sensors = healthy[healthy.times < at], rig.learn_sensors(own_rows, site.end)
@@ -207,8 +209,8 @@ def _growing(
     return np.inf
 
 
-def episodes_and_cracks(seeds: Sequence[int] = SEEDS) -> str:
-    trials = rig.over_seeds(trial, seeds)
+def episodes_and_cracks(seeds: Sequence[int] = SEEDS, simulator: type = Bridge) -> str:
+    trials = rig.over_seeds(partial(trial, simulator=simulator), seeds)
     levels, episodes = Robust.thresholds, []
     for kind in KINDS:
         runs = np.array([found[kind] for found in trials])
@@ -264,8 +266,8 @@ def episodes_and_cracks(seeds: Sequence[int] = SEEDS) -> str:
     )
 
 
-def year(seed: int) -> list[int]:
-    site = Site(seed, baseline=60 * DAY, record_s=60, every=2 * HOUR, natural_for=YEAR)
+def year(seed: int, simulator: type = Bridge) -> list[int]:
+    site = Site(seed, 60 * DAY, record_s=60, every=2 * HOUR, natural_for=YEAR, simulator=simulator)
     rows, counts = site.observe(site.start, site.end + YEAR)[0], []
     for thermometer in True, False:
         measured = site.measured(rows, thermometer)
@@ -277,8 +279,8 @@ def year(seed: int) -> list[int]:
     return counts
 
 
-def years(seeds: Sequence[int] = YEAR_SEEDS) -> str:
-    counts = np.sum(rig.over_seeds(year, seeds), axis=0).reshape(2, 2)
+def years(seeds: Sequence[int] = YEAR_SEEDS, simulator: type = Bridge) -> str:
+    counts = np.sum(rig.over_seeds(partial(year, simulator=simulator), seeds), axis=0).reshape(2, 2)
     lines = [
         [name, str(alarms), rig.yearly(alarms, len(seeds)), f"{watches / len(seeds):.2f}"]
         for name, (alarms, watches) in zip(("With a thermometer", "Without"), counts, strict=True)
@@ -287,3 +289,11 @@ def years(seeds: Sequence[int] = YEAR_SEEDS) -> str:
     return table(
         f"{len(seeds)} bridge-years from raw samples, seeds from {seeds[0]}", header, lines
     )
+
+
+def on_girders() -> str:
+    return episodes_and_cracks(GIRDER_SEEDS, Girders)
+
+
+def years_on_girders() -> str:
+    return years(GIRDER_YEAR_SEEDS, Girders)
