@@ -11,7 +11,7 @@ from benchmarks.detection.structure import Source, share, table
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
 
-SEEDS = range(9810, 9860)
+SEEDS = range(10010, 10060)
 BASELINE, TIMES = 60 * DAY, 4
 UNEVEN, EVEN = (1, 2, 5), (5, 8, 12)
 """Percent: the largest fall of a crack, and that of every mode alike."""

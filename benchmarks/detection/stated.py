@@ -12,7 +12,7 @@ from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, YEAR, parse_time
 
-SEEDS = range(9750, 9810)
+SEEDS = range(9950, 10010)
 AGES = (2, 30, 90, 180, 270)
 """Days since the baseline ended."""
 _LEAD = 10 * DAY
