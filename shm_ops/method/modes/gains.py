@@ -1,4 +1,4 @@
-"""Each channel's gain in one block, from the shapes of the modes found in it.
+"""Each channel's gain and phase in one block, from the shapes of the modes found in it.
 
 A replaced sensor scales its part of every shape by one factor, whereas damage changes each mode
 differently. So the shapes seen are fitted by  seen[k, c] = a[k] g[c] usual[k, c].
@@ -6,8 +6,9 @@ differently. So the shapes seen are fitted by  seen[k, c] = a[k] g[c] usual[k, c
 
 import numpy as np
 
+from shm_ops.method.modes.model import STILL
 from shm_ops.method.modes.spectrum import Complexes
-from shm_ops.method.rows import Floats
+from shm_ops.method.rows import Bools, Floats
 
 FEWEST_MODES = 2
 """One mode alone cannot tell a gain from a change of its own shape."""
@@ -36,6 +37,24 @@ def channel_gains(seen: Complexes, usual: Complexes, weights: Floats) -> Floats:
             break
         gains[best] *= factors[best]
     return gains
+
+
+def phase_shift(seen: Complexes, usual: Complexes, weights: Floats, present: Bools) -> float:
+    """The furthest that a channel's phase has moved against the others', in radians.
+
+    A sensor with another filter or clock moves it. Damage leaves shapes real and does not, nor does
+    a reversed sign. A missing channel counts as the most possible, pi / 2.
+
+    >>> usual, every = np.array([[1, 2, 1], [1, 0.5, -1], [2, -1, 1]]) + 0j, np.ones(3, bool)
+    >>> round(phase_shift(usual * [1, 1, np.exp(0.7j)], usual, np.ones(3), every), 2)
+    0.7
+    """
+    energies = np.abs(usual) ** 2
+    moving = (energies > STILL * energies.max(axis=1, keepdims=True)).any(axis=0)
+    products = usual.conj() * _unit(seen)
+    against = weights @ (products * (products.sum(axis=1, keepdims=True) - products).conj())
+    shifts = np.where(present, np.abs(np.angle(against**2)), np.pi) / 2
+    return float(shifts[moving].max(initial=0))
 
 
 def _each_alone(seen: Complexes, usual: Complexes, weights: Floats) -> tuple[Floats, Floats]:

@@ -91,6 +91,8 @@ class ModeRows:
     """How many clear resonances belong to no known mode."""
     levels: Floats
     """How strongly the modes were driven: the median of their ln RMS, relative to the channels'."""
+    phases: Floats
+    """The largest shift of a channel's phase, in radians: a sign of a replaced or lost sensor."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -105,7 +107,7 @@ class ModeRows:
 
     def as_features(self) -> FeatureRows:
         metrics = column_names(self.frequencies_hz.shape[1])[1]
-        columns = *self.quality_db.T, *self.loud_offsets.T, self.strays, self.levels
+        columns = *self.quality_db.T, *self.loud_offsets.T, self.strays, self.levels, self.phases
         return FeatureRows(
             self.times, self.frequencies_hz, dict(zip(metrics, columns, strict=True))
         )
@@ -115,7 +117,7 @@ def column_names(modes: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the features, and of the measures beside them."""
     numbers = range(1, modes + 1)
     own = (f"f{n}_{measure}" for measure in ("db", "loud") for n in numbers)
-    return tuple(f"f{n}_hz" for n in numbers), (*own, "strays", "level")
+    return tuple(f"f{n}_hz" for n in numbers), (*own, "strays", "level", "phase")
 
 
 def nearest(modes_hz: Sequence[float], frequency_hz: float) -> int | None:

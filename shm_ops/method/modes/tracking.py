@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from shm_ops.method.modes import filters
 from shm_ops.method.modes.blocks import Block
-from shm_ops.method.modes.gains import channel_gains
+from shm_ops.method.modes.gains import channel_gains, phase_shift
 from shm_ops.method.modes.levelling import DRAWN
 from shm_ops.method.modes.model import LONE_MODES, ModalModel, ModeRows
 from shm_ops.method.modes.peaks import CLEAR, half_width, scatter
@@ -67,11 +67,14 @@ class Tracker:
         count, kept = len(times), slice(len(self.model.modes))
         hz, quality, loud = np.full((3, count, len(self.hz)), np.nan)
         shapes = np.full((count, *self._shapes.shape), np.nan)
-        strays, levels = np.zeros((2, count))
+        strays, levels, phases = np.zeros((3, count))
         for row, spectrum in enumerate(spectra):
             found, modes, chosen = self.find(spectrum)
             new = (found.prominences > CLEAR) & ~alike(found, self._background).any(axis=1)
             strays[row], levels[row] = new.sum() - new[chosen].sum(), self._level(spectrum)
+            phases[row] = phase_shift(
+                found.shapes[chosen], self._shapes[modes], _trust(found)[chosen], spectrum.present
+            )
             # A mode whose peak is a tone's is missing, and its offset says why.
             sound = np.isfinite(found.loud_offsets[chosen])
             loud[row, self._order[modes[~sound]]] = 100 * DRAWN
@@ -83,7 +86,7 @@ class Tracker:
                 found.shapes[chosen], self._shapes[modes], spectrum.present
             )
         own = hz[:, kept], quality[:, kept], loud[:, kept], shapes[:, kept]
-        return ModeRows(np.array(times, dtype=np.int64), *own, strays, levels)
+        return ModeRows(np.array(times, dtype=np.int64), *own, strays, levels, phases)
 
     def find(self, spectrum: Spectrum) -> tuple[Peaks, Ints, Ints]:
         """The block's peaks, the modes found (as indices of ``hz``), and each one's peak.
@@ -92,9 +95,7 @@ class Tracker:
         """
         found, modes, chosen = self._find(spectrum)
         gains = channel_gains(
-            found.shapes[chosen],
-            self._shapes[modes] * spectrum.present,
-            np.minimum(found.prominences[chosen] / CLEAR, 1) ** 2,
+            found.shapes[chosen], self._shapes[modes] * spectrum.present, _trust(found)[chosen]
         )
         if (gains == 1).all():
             return found, modes, chosen
@@ -187,6 +188,10 @@ def alike(found: Peaks, others: Peaks) -> Bools:
     reach = np.maximum.outer(found.widths, others.widths) + NEAR / 2
     near = np.abs(np.log(found.hz[:, None] / others.hz)) < reach
     return near & (mac(found.shapes, others.shapes) > SAME_MAC)
+
+
+def _trust(found: Peaks) -> Floats:
+    return np.minimum(found.prominences / CLEAR, 1) ** 2
 
 
 def _common_move(moves: Floats, merit: Floats, scale: Floats) -> float:

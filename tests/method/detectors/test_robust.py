@@ -218,6 +218,9 @@ def test_a_higher_mode_beside_another_has_room_for_a_replaced_or_lost_sensor():
         Robust(DetectorSettings(frequencies=(True,) * 8, temperatures=("air",))),
         np.eye(8)[7],
     )
+    assert delay(moved(crowded, -last), robust=robust) < 7 * DAY, "with the same sensors"
+    shifted = {"phase": np.where(low.times >= ONSET, 0.8, 0.1)}
+    apart, crowded = replace(apart, metrics=shifted), replace(crowded, metrics=shifted)
     assert delay(moved(apart, -last), robust=robust) < 7 * DAY
     assert delay(moved(crowded, -last), robust=robust) == np.inf
     assert delay(moved(crowded, -2.5 * last), robust=robust) < 3 * DAY

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from shm_ops.method.detectors.robust.covariance import NEW_PHASE
 from shm_ops.method.medians import nan_median
 from shm_ops.method.modes import sensors
 from shm_ops.method.modes.blocks import cut_blocks, without_resent
@@ -205,6 +206,16 @@ def test_a_new_gain_moves_no_estimate(gain):
     usual = tracked(later()).frequencies_hz
     rows = tracked(later(), lambda c: [*c[:2], (c[2][0], gain * c[2][1]), *c[3:]])
     assert nan_median(np.abs(rows.frequencies_hz / usual - 1)).max() < 2e-4
+
+
+def test_a_replaced_or_lost_sensor_shifts_the_phase_and_a_crack_does_not():
+    replaced = replace(BRIDGE, episodes=(Episode.typical("new sensor", START, 0),))
+    assert np.median(tracked(later(replaced)).phases) > NEW_PHASE
+    assert tracked(later(), EDITS["dead"]).phases == pytest.approx(np.pi / 2)
+    assert np.median(tracked(later(), EDITS["reversed and louder"]).phases) < NEW_PHASE / 2
+    for percent in 1, 10:
+        cracked = later(damage=BRIDGE.crack(percent, 1, 0.4))
+        assert np.median(tracked(cracked).phases) < NEW_PHASE / 2
 
 
 def test_a_mode_whose_shape_varies_is_one_mode():

@@ -18,6 +18,9 @@ LEAK, LEAK_REACH = 0.6, 6.0
 """A few sensors hardly tell a higher mode's shape from its neighbour's. So when one is replaced or
 lost, the estimate moves by up to a half-width, which is three of these. The effect falls off as
 the neighbour's resonance does, to half at a gap of three half-widths."""
+NEW_PHASE = 0.5
+"""Radians by which another type of sensor shifts the phase; noise mostly gives under half.
+The power that leaks between modes goes with the square of the shift."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
@@ -63,7 +66,7 @@ def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Fl
     usual, furthest = model.loud_offsets
     first, ones = count + len(usual), np.ones(count)
     doubt = np.nan_to_num(values[:, first:-FLAGS])
-    thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
+    phase, thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
     if model.frequencies:
@@ -92,8 +95,8 @@ def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Fl
         closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
-        added += np.diag(_leak(model) ** 2)
-        added += diagonal(closed * STICKING**2 * ones + (drawn if len(usual) else 0))
+        leaked = np.minimum(phase[:, None] / NEW_PHASE, 1) ** 2 * _leak(model)
+        added += diagonal(closed * STICKING**2 * ones + leaked**2 + (drawn if len(usual) else 0))
     covariance = added + null.wander[index] + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)

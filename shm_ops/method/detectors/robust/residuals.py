@@ -19,8 +19,8 @@ ONE_PEAK, APART = 0.1, 2.0
 GROSS = 10.0
 """No load lowers two modes by this many percent: that takes a quarter more mass."""
 FARTHEST = 1e6
-FLAGS, FROST, UNMEASURED = 5, -4, -3
-"""The table ends with these many columns: thaw, frost, unmeasured, lost and quiet."""
+FLAGS, FROST, UNMEASURED = 6, -4, -3
+"""The table ends with these many columns: phase, thaw, frost, unmeasured, lost and quiet."""
 
 
 def scaled(values: Floats, frequencies: bool) -> Floats:
@@ -99,5 +99,6 @@ def table(
         doubt = doubt * np.where(prediction.frost, FROST_DOUBT, 1)[:, None]
     thaw = PER_DEGREE_OF_THAW * prediction.thaw_c + FROST_ERROR * prediction.stiffening
     quiet = rows.metrics.get("level", np.full(len(rows), np.inf)) < scaling.quiet_level
-    flags = thaw, prediction.frost, prediction.unmeasured, lost, quiet
+    phase = rows.metrics.get("phase", np.zeros(len(rows)))
+    flags = phase, thaw, prediction.frost, prediction.unmeasured, lost, quiet
     return np.column_stack([residuals, loud_offsets(rows, columns), doubt, *flags])
