@@ -122,8 +122,8 @@ def trial(seed: int, simulator: type = Bridge) -> dict[str, list]:
     """Every episode and crack on one bridge, each beginning on the second day of monitoring."""
     site, rng = Site(seed, simulator=simulator), np.random.default_rng([seed, 1])
     at = site.end + DAY + int(rng.integers(24)) * HOUR
-    healthy, own_rows = site.observe(site.start, at + FOLLOWED, sensors=True)
-    before, sensors = healthy[healthy.times < at], rig.learn_sensors(own_rows, site.end)
+    healthy = site.observe(site.start, at + FOLLOWED)[0]
+    before = healthy[healthy.times < at]
     sources = {
         flag: Source.learn(site.measured(healthy, flag), site.end, tracker=site.tracker)
         for flag in (True, False)
@@ -151,26 +151,10 @@ def trial(seed: int, simulator: type = Bridge) -> dict[str, list]:
     for percent in (*[1, 2] * SMALL_CRACKS, 5):
         crack, first = site.crack(percent, rng), f"{percent}%" not in found
         length = 7 * DAY if percent == 2 and first else DEADLINES[percent]
-        later, rows = site.observe(
-            at, at + length, damage=lambda _, crack=crack: crack, sensors=percent == 2
-        )
+        later = site.observe(at, at + length, damage=lambda _, crack=crack: crack)[0]
         found.setdefault(f"{percent}%", []).append(delay(later))
         if percent == 2 and first:
             found["2%, no thermometer"] = [delay(later, False)]
-        if percent == 2 and len(site.bridge.spans) > 1 and np.isfinite(alarm := at + delay(later)):
-            di1 = {}
-            for name, source in sensors.items():
-                joined = FeatureRows.concat([own_rows[name][own_rows[name].times < at], rows[name]])
-                di1[name] = float(source.watch(joined[joined.times <= alarm]).evidence.di1[-1])
-            seen = ModeRows.concat([before, later[later.times <= alarm]])
-            ranking = rig.locate(
-                site.bridge.members,
-                di1,
-                site.tracker.model,
-                seen,
-                sources[True].watch(site.measured(seen)).change,
-            )
-            found.setdefault("located", []).append(ranking.members[0][0] == f"span {crack.span}")
     episode, crack = (
         Episode.typical([*KINDS][seed % len(KINDS)], at - 6 * HOUR, seed),
         site.crack(2, rng),
@@ -242,7 +226,6 @@ def episodes_and_cracks(seeds: Sequence[int] = SEEDS, simulator: type = Bridge) 
                 median(delays, DAY, "d"),
             ]
         )
-    located = [right for found in trials for right in found.get("located", ())]
     stated = [pair for found in trials for pair in found["stated"]]
     title = f"seeds {seeds[0]} to {seeds[-1]}"
     return "\n\n".join(
@@ -259,8 +242,8 @@ def episodes_and_cracks(seeds: Sequence[int] = SEEDS, simulator: type = Bridge) 
                 episodes,
             ),
             table(f"Cracks, {title}", ["Crack", "Within", "Found", "Median delay"], cracks),
-            f"The right span led at the alarm for {share(located)} cracks of 2%. Of the falls "
-            f"stated as found within three nights (median {np.median([p for p, _ in stated]):g}%), "
+            "Of the falls stated as found within three nights "
+            f"(median {np.median([p for p, _ in stated]):g}%), "
             f"{share(hit for _, hit in stated)} were.",
         ]
     )

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from shm_ops.method.rows import Bools, Floats
 
@@ -22,8 +23,10 @@ _LEAST_CONTRAST = 3.0
 """How many times the others' DI1 the leading member's sensors must show."""
 _LEAST_SCORE = 0.7
 _LEAST_LEAD = 0.1
-_DRAWN, _LOCAL = 8.0, 0.3
-"""These give each of a score's three terms about the same spread for a crack of 2%."""
+_ALIKE, _DRAWN, _MOST_DRAWN, _LOCAL = 5.0, 17.0, 0.65, 2.0
+"""A span's log-odds, by conditional logistic regression on 360 simulated cracks of 2%."""
+_COVERAGE = 0.9
+"""Spans are named until they hold this chance together: the aim for location is nine in ten."""
 _DRIFT = 2.0
 """An unbraced storey gains a quarter of the sway, and so half of a perfect correlation."""
 
@@ -86,13 +89,8 @@ def rank_members(
     if modal and apart and len(scores) > 1:
         levels = np.log1p(values)
         local = {name: levels[masks[name]].mean() for name in scores}
-        ranked = _by_modes({name: members[name] for name in scores}, local, modal)
-        decisive = ranked[0][1] - ranked[1][1] >= _LEAST_LEAD
-        summary = f"The change is largest in {ranked[0][0]}."
-        if not decisive:
-            summary = (
-                f"The change is largest in {ranked[0][0]}, but {ranked[1][0]} fits about as well."
-            )
+        log_odds = _by_modes({name: members[name] for name in scores}, local, modal)
+        ranked, decisive, summary = _judge_spans(list(scores), log_odds)
     if blind:
         summary += f" No working sensor covers {_join(blind, 'or')}: damage there is not ruled out."
     return Ranking(ranked, decisive and not blind, summary)
@@ -100,11 +98,11 @@ def rank_members(
 
 def _by_modes(
     members: Mapping[str, Sequence[str]], local: Mapping[str, float], modal: ModalChange
-) -> tuple[tuple[str, float], ...]:
+) -> Floats:
     """A crack lowers the modes that move its span most, and draws the lowest modes towards it.
 
-    With e[k, m] the share of mode k's squared shape in member m, a member's score is
-    cos(fall, e[:, m]) + 8 (mean over n of the gain in e[:n, m]) + 0.3 ln(1 + DI1), less their mean.
+    With e[k, m] the share of mode k's squared shape in member m, a member's log-odds are
+    5 cos(fall, e[:, m]) + 17 (mean over n of the gain in e[:n, m]) + 2 ln(1 + DI1).
     """
     masks = _masks(members, modal)
     known = np.isfinite(modal.percent) & np.isfinite(modal.now).any(axis=1)
@@ -117,9 +115,21 @@ def _by_modes(
     pattern = np.maximum(moves - np.quantile(moves, 0.1) * (len(moves) > 2), 0)
     likeness = pattern @ now / (np.linalg.norm(now, axis=0) * np.linalg.norm(pattern) + 1e-30)
     drawn = np.cumsum(now - before, axis=0)[: max(2 * len(masks) - 1, 1)].mean(axis=0)
-    scores = likeness + np.clip(_DRAWN * drawn, -0.3, 0.3) + _LOCAL * np.array([*local.values()])
-    scores = np.clip(scores - scores.mean(), -1, 1).round(9)
-    return tuple(sorted(zip(members, scores.tolist(), strict=True), key=lambda item: -item[1]))
+    drawn = np.clip(_DRAWN * drawn, -_MOST_DRAWN, _MOST_DRAWN)
+    return _ALIKE * likeness + drawn + _LOCAL * np.array([*local.values()])
+
+
+def _judge_spans(
+    names: Sequence[str], log_odds: Floats
+) -> tuple[tuple[tuple[str, float], ...], bool, str]:
+    """The ranking, whether one span is likely enough alone, and the words for it."""
+    scores = np.tanh((log_odds - log_odds.mean()) / _ALIKE).round(9)
+    order = np.argsort(-scores, kind="stable")
+    ranked = tuple((names[k], float(scores[k])) for k in order)
+    count = int(np.searchsorted(softmax(log_odds)[order].cumsum(), _COVERAGE)) + 1
+    leader, *others = (name for name, _ in ranked[:count])
+    doubt = f", but it may lie in {_join(others, 'or')}" if others else ""
+    return ranked, not others, f"The change is largest in {leader}{doubt}."
 
 
 def _drift_gains(members: Mapping[str, Sequence[str]], modal: ModalChange) -> Floats | None:

@@ -44,6 +44,29 @@ def test_a_fall_is_placed_though_frost_has_lifted_all_the_modes_further(risen, s
     assert rank_members(SPANS, spans(*[1.0] * 6), modal).members[0][0] == span
 
 
+@pytest.mark.parametrize(
+    ("percent", "summary"),
+    [
+        ([-2, 0, 0], "The change is largest in west."),
+        ([-2, -1.4, 0], "The change is largest in west, but it may lie in main."),
+        ([-2, -2, -2], "The change is largest in west, but it may lie in main or east."),
+    ],
+)
+def test_every_span_that_the_modes_leave_likely_is_named(percent, summary):
+    shapes = np.kron(np.eye(3), [1.0, 1.0])
+    modal = ModalChange(tuple("abcdef"), np.array(percent, dtype=float), shapes, shapes)
+    ranking = rank_members(SPANS, spans(*[1.0] * 6), modal)
+    assert (ranking.summary, ranking.decisive) == (summary, "but" not in summary)
+
+
+def test_gross_changes_on_two_spans_keep_their_order():
+    shapes = np.kron(np.eye(3), [1.0, 1.0])
+    modal = ModalChange(tuple("abcdef"), np.array([-20.0, -20, 0]), shapes, shapes)
+    ranking = rank_members(SPANS, spans(1e5, 1e5, 1e6, 1e6, 0, 0), modal)
+    assert [name for name, _ in ranking.members] == ["main", "west", "east"]
+    assert all(-1 <= score <= 1 for _, score in ranking.members)
+
+
 def test_a_span_that_stands_out_is_named():
     ranking = rank_members(SPANS, spans(0.2, 0.1, 9, 7, 0.3, 0))
     assert ranking.decisive
