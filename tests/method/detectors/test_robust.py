@@ -172,11 +172,66 @@ def test_a_passing_episode_raises_no_alarm(percent, hours):
     assert not change.present
 
 
+def test_a_fall_that_ends_between_two_jams_does_not_add_up():
+    first = moved(stream(), [-6, -5, -6, -5], stop=ONSET + 7 * HOUR)
+    assert delay(moved(first, [-6, -5, -6, -5], ONSET + 10 * HOUR, ONSET + 17 * HOUR)) == np.inf
+    assert delay(moved(first, [-6, -5, -6, -5], ONSET + 7 * HOUR)) < 14 * HOUR
+
+
+def test_a_load_that_has_left_raises_no_alarm_afterwards():
+    """The longer medians show it for hours more, and a crew would find nothing."""
+    for hours in range(14, 30):
+        found = delay(moved(stream(), [-4, 0, 0, 0], stop=ONSET + hours * HOUR))
+        assert found == np.inf or found <= hours * HOUR
+
+
+def test_a_crack_that_closes_every_night_is_found():
+    rows = stream()
+    for day in range(7):
+        rows = moved(rows, [-4, -2, 0, 0], ONSET + day * DAY, ONSET + day * DAY + 15 * HOUR)
+    assert delay(rows) < 3 * DAY
+
+
+@pytest.mark.parametrize(
+    ("percent", "hours", "within"), [(-6, 18, None), (-6, 99, 26), (-15, 99, 3)]
+)
+def test_a_fall_with_damped_modes_must_outlast_a_jam_unless_it_is_gross(percent, hours, within):
+    rows = moved(stream(), [percent] * 4, stop=ONSET + hours * HOUR)
+    during = (rows.times >= ONSET) & (rows.times < ONSET + hours * HOUR)
+    damped = replace(rows, metrics={f"f{n}_db": 10 + n - 3.0 * during for n in range(1, 5)})
+    sharp = replace(rows, metrics={f"f{n}_db": 10.0 + n + 0 * during for n in range(1, 5)})
+    assert delay(sharp) < 14 * HOUR
+    assert delay(damped) <= within * HOUR if within else delay(damped) == np.inf
+
+
+def test_a_closure_that_begins_under_snow_is_no_crack_though_the_rows_do_not_show_it():
+    rows = moved(stream(), [-2] * 4, stop=ONSET + 6 * DAY)
+    assert delay(moved(rows, [2, 0, 2.5, 0], ONSET + DAY, ONSET + 3.6 * DAY)) == np.inf
+    assert delay(moved(rows, [0, -2, 0, -1], ONSET + DAY)) < 4 * DAY
+
+
+def test_a_trend_that_rests_on_a_closure_after_a_long_gap_is_not_trusted():
+    back = END + 120 * DAY
+    rows = moved(stream(days=170, thermometer="none"), [-1.5] * 4, END)
+    rows = moved(rows, [3, 0, 3, 0], back, back + 60 * HOUR)
+    rows = rows[(rows.times < END) | (rows.times >= back)]
+    assert delay(rows) == np.inf
+    assert delay(moved(rows, [-8] * 4, back + DAY), onset=back + DAY) < 2 * DAY
+
+
+def test_frost_in_the_baseline_does_not_hide_an_even_fall_in_calm_weather():
+    rows, onset = stream(days=110, thermometer="none"), END + 70 * DAY
+    for day in range(2, 30, 9):
+        rows = moved(rows, [5, 6, 4, 5], START + day * DAY, START + (day + 4) * DAY)
+    assert delay(rows) == np.inf
+    assert delay(moved(rows, [-5] * 4, onset), onset=onset) < 2 * DAY
+
+
 def test_a_closure_under_snow_is_no_crack():
     """Snow lowers all modes and stuck bearings raise two, which looks like a fall of the others."""
     rows = moved(stream(), [-2] * 4, stop=ONSET + 6 * DAY)
-    rows = moved(rows, [2, 0, 2.5, 0], ONSET + DAY, ONSET + 3.6 * DAY)
-    closed = (rows.times >= ONSET + DAY) & (rows.times < ONSET + 3.6 * DAY)
+    rows = moved(rows, [2, 0, 2.5, 0], ONSET, ONSET + 2.6 * DAY)
+    closed = (rows.times >= ONSET) & (rows.times < ONSET + 2.6 * DAY)
     level = np.sin(2 * np.pi * rows.times / DAY)
     assert delay(replace(rows, metrics={"level": level})) < 4 * DAY
     quiet = {"level": np.where(closed, -3, level)}

@@ -49,8 +49,12 @@ class Window:
     """The variance of each column that the baseline's own range does not already hold."""
     level: Floats
     """Where warmth that no thermometer measures has brought all modes."""
+    covered: Floats
+    """How much of a recent even load the highest mode no longer shows."""
     frost: Bools
     unmeasured: Bools
+    jammed: Bools
+    """Whether traffic may be standing: most modes are more damped than usual."""
     lost: Floats
     seen: Floats
     """For how much of the window each column had a value, relative to the fullest."""
@@ -59,14 +63,19 @@ class Window:
         return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
 
 
-def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Floats) -> Window:
-    """The medians' columns are the residuals, the loud offsets, the doubts, and the flags."""
+def window(
+    model: Model, medians: Medians, index: int, unseen: Floats, calm: Floats | None = None
+) -> Window:
+    """The medians' columns are the residuals, the loud offsets, the doubts, and the flags.
+
+    ``calm`` is the share of the wander along its main axis that is absent at present.
+    """
     null, count = model.null, len(model.null.noise)
     values, counts = medians.values[index], medians.counts[index, :, :count]
     usual, furthest = model.loud_offsets
     first, ones = count + len(usual), np.ones(count)
     doubt = np.nan_to_num(values[:, first:-FLAGS])
-    phase, thaw, frost, unmeasured, lost = np.nan_to_num(values[:, -FLAGS:-1]).T
+    phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, -FLAGS:-1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
     if model.frequencies:
@@ -74,11 +83,17 @@ def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Fl
         drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
     else:
         slopes = np.pad(slopes @ model.scaling.whitening, ((0, 0), (0, 1)))
-    added = null.wander[LONG] * drift[:, :, None] * drift[:, None, :]
+    wander, slow = null.wander[index], null.wander[LONG]
+    if calm is not None:
+        strengths, axes = np.linalg.eigh(slow)
+        wander = slow = slow - one_cause(
+            np.sqrt(calm * abs(strengths[-1]))[:, None] * axes[:, -1], 0
+        )
+    added = slow * drift[:, :, None] * drift[:, None, :]
     noise = diagonal(sampling_variance(null.noise, counts))
     added += noise + BIAS**2 * np.eye(count)
     # The error of the wander belongs to its passing and its lasting part alike.
-    passing = noise + null.wander[index] + np.diag(null.spare[index]) / 2
+    passing = noise + wander + np.diag(null.spare[index]) / 2
     for slope, error in zip(slopes, doubt.T, strict=True):
         added += one_cause(error[:, None] * slope, UNEVEN)
     if model.frequencies:
@@ -97,11 +112,12 @@ def window(model: Model, medians: Medians, index: int, unseen: Floats, level: Fl
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
         leaked = np.minimum(phase[:, None] / NEW_PHASE, 1) ** 2 * _leak(model)
         added += diagonal(closed * STICKING**2 * ones + leaked**2 + (drawn if len(usual) else 0))
-    covariance = added + null.wander[index] + np.diag(null.spare[index])
+    covariance = added + wander + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
-    flags = frost > 0, unmeasured > 0, lost
-    return Window(index, values[:, :count], covariance, passing, beyond, level, *flags, seen)
+    flags = frost > 0, unmeasured > 0, jammed > 0.5, lost
+    none = np.zeros(len(unseen))
+    return Window(index, values[:, :count], covariance, passing, beyond, none, none, *flags, seen)
 
 
 def _leak(model: Model) -> Floats:

@@ -65,7 +65,7 @@ class Robust:
             np.zeros((3, count)),
             np.zeros(count, np.int64),
             np.full(count, np.nan),
-            np.array([np.zeros(count), np.ones(count)]),
+            trend.start(model),
         )
 
     def update(self, model: Model, state: State, rows: FeatureRows) -> tuple[State, Evidence]:
@@ -147,12 +147,10 @@ class Robust:
             residuals.FROST,
         )
         unseen = unseen_season(model, running.times)
-        level, sudden = np.zeros(len(unseen)), []
+        spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
+        sudden: list[statistic.Test] = []
         if model.frequencies:
-            sums, test = trend.follow(model, state, running, unseen, self.budget)
-            level, sudden = trend.warmth(running, sums, unseen), [test]
-            state = replace(state, trend=sums[-1].copy() if len(sums) else state.trend)
-        spans = [window(model, running, index, unseen, level) for index in range(len(WINDOWS))]
+            state, spans, sudden = trend.recall(model, state, running, spans, unseen, self.budget)
         tests = statistic.tests(model, running.times, spans) + sudden
         totals = np.zeros((len(tests), len(running.times) + 1))
         onsets = np.zeros(totals.shape, dtype=np.int64)

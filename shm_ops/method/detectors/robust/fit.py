@@ -55,7 +55,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
     )
     periods = _periods(rows.times)
     length = int(periods[1::2].sum() - periods[::2].sum()) * len(rows) // (len(rows) - 1)
-    day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows)
+    day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows, columns)
     _, prediction = regression.predict(
         fitted, regression.start(fitted.covariates, int(rows.times[0])), rows.times, conditions
     )
@@ -78,7 +78,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
             f"the baseline holds data at only {len(running.times)} times: lengthen it"
         )
     offsets = running.values[medians.LONG, :, len(columns) :]
-    offsets = offsets[:, : residuals.loud_offsets(rows, columns).shape[1]]
+    offsets = offsets[:, : residuals.of_modes(rows, columns, "loud").shape[1]]
     usual = np.nan_to_num(nan_median(offsets))
     model = Model(
         columns=columns,
@@ -137,7 +137,7 @@ def _periods(times: Ints) -> Ints:
     return np.sort(times[np.concatenate([[0, -1], breaks, breaks + 1])])
 
 
-def _scaling(held_out: Floats, frequencies: bool, rows: FeatureRows) -> Scaling:
+def _scaling(held_out: Floats, frequencies: bool, rows: FeatureRows, columns: Ints) -> Scaling:
     sd = robust_sd(held_out)
     sd = np.where(sd > 0, sd, np.nanstd(held_out, axis=0))
     whitening = np.diag(1 / sd)
@@ -157,4 +157,6 @@ def _scaling(held_out: Floats, frequencies: bool, rows: FeatureRows) -> Scaling:
     levels = np.sort(rows.metrics.get("level", np.zeros(1)))
     night, usual = levels[(np.isfinite(levels).sum() * np.array([QUIET_SHARE, 0.5])).astype(int)]
     quiet_level = min(night, usual - np.log(QUIET_RATIO))
-    return Scaling(whitening, *np.nan_to_num([nan_median(spread), quiet_level]).tolist())
+    usual_spread, quiet_level = np.nan_to_num([nan_median(spread), quiet_level]).tolist()
+    heights = np.nan_to_num(nan_median(residuals.of_modes(rows, columns, "db")))
+    return Scaling(whitening, usual_spread, quiet_level, heights)

@@ -22,6 +22,8 @@ class Scaling:
     """The usual logarithm of the step between whitened rows."""
     quiet_level: float
     """The level of vibration below which a block is among the baseline's quietest."""
+    heights: Floats
+    """For tracked modes: the usual height of each peak, in decibels."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ class State:
     last_row: Floats
     """The latest residuals."""
     trend: Floats
-    """For where each column has stood in the last weeks: its running sum and weight."""
+    """For where each column has stood in the last weeks: its running sum, weight and squares."""
+    load: float = 0.0
+    """The even load that has lately lain on the deck, as a fall in percent."""
     highest: float = 0.0
     episode: Episode | None = None
     """The highest evidence of the present deviation, and that deviation so far."""

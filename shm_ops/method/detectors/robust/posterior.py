@@ -7,6 +7,7 @@ CUSUM of time:
     H[n] = clip(H[n-1] + dt (pace g(z) - FADING (1 - z / z0)+), 0, CEILING)
 
 with g rising from 0 at z0 to 1 at z0 + 1/2. H = 1 is an alarm at the default budget.
+A fall that has ended gains nothing, though a long median may still show it.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from shm_ops.method.detectors.base import Thresholds
-from shm_ops.method.detectors.robust.medians import WINDOWS, Medians
+from shm_ops.method.detectors.robust.medians import LONG, WINDOWS, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.statistic import Test, daily_chances
 from shm_ops.method.rows import Floats, Ints
@@ -28,6 +29,9 @@ NATS = math.log(DAYS / 0.1)
 """The log-odds of H = 1. If a deviation began every day, one in ten years would last that long."""
 FADING = 2.0
 """A day. Half a day of ordinary values undoes the evidence for an alarm."""
+ENDED_FADING = 12.0
+"""A day. Damage never ends, so two hours in which a fall has ended undo the shorter medians'
+evidence. The day's only pauses, as a crack may close for part of each day."""
 HIDDEN_FADING = 0.1
 """The share of that pace at which evidence fades while conditions could be hiding the change."""
 CEILING = 1.25
@@ -60,7 +64,7 @@ class Budget:
         z = self.z(test)
         gain = np.minimum(test.pace * np.clip(2 * (test.z - z), 0, 1), test.fastest)
         loss = FADING * np.clip(1 - test.z / z, 0, 1) * np.where(test.hidden, HIDDEN_FADING, 1)
-        return gain - loss
+        return np.where(test.ended, -loss if test.window == LONG else -ENDED_FADING, gain - loss)
 
     def accumulate(
         self, model: Model, medians: Medians, test: Test, evidence: float, onset: int, starts: Ints

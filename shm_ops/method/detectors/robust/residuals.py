@@ -4,7 +4,7 @@ import numpy as np
 
 from shm_ops.method.detectors.robust.model import Scaling
 from shm_ops.method.environment.regression import Prediction
-from shm_ops.method.rows import FeatureRows, Floats, Ints
+from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
 
 FROST_DOUBT = 10.0
 """Frost moves a structure about ten times as far for each degree as warmth does."""
@@ -18,9 +18,11 @@ ONE_PEAK, APART = 0.1, 2.0
 """Percent: the rounding of a frequency given to three or four digits, and a peak's full width."""
 GROSS = 10.0
 """No load lowers two modes by this many percent: that takes a quarter more mass."""
+DAMPED = 1.5
+"""Decibels. Standing vehicles add 40% or more to the damping, which lowers peaks by twice this."""
 FARTHEST = 1e6
-FLAGS, FROST, UNMEASURED = 6, -4, -3
-"""The table ends with these many columns: phase, thaw, frost, unmeasured, lost and quiet."""
+FLAGS, FROST, UNMEASURED = 7, -5, -4
+"""The table ends with these many columns: phase, thaw, frost, unmeasured, lost, jammed, quiet."""
 
 
 def scaled(values: Floats, frequencies: bool) -> Floats:
@@ -53,9 +55,9 @@ def conditions(rows: FeatureRows, frequencies: bool) -> dict[str, Floats]:
     return {**rows.covariates, **level}
 
 
-def loud_offsets(rows: FeatureRows, columns: Ints) -> Floats:
-    """Those of tracked modes, shaped (rows, columns); other features have none."""
-    found = [rows.metrics.get(f"f{column + 1}_loud") for column in columns.tolist()]
+def of_modes(rows: FeatureRows, columns: Ints, measure: str) -> Floats:
+    """A measure of tracked modes, shaped (rows, columns); other features have none."""
+    found = [rows.metrics.get(f"f{column + 1}_{measure}") for column in columns.tolist()]
     return np.column_stack([np.empty((len(rows), 0)), *(own for own in found if own is not None)])
 
 
@@ -100,5 +102,11 @@ def table(
     thaw = PER_DEGREE_OF_THAW * prediction.thaw_c + FROST_ERROR * prediction.stiffening
     quiet = rows.metrics.get("level", np.full(len(rows), np.inf)) < scaling.quiet_level
     phase = rows.metrics.get("phase", np.zeros(len(rows)))
-    flags = phase, thaw, prediction.frost, prediction.unmeasured, lost, quiet
-    return np.column_stack([residuals, loud_offsets(rows, columns), doubt, *flags])
+    jammed = _damped(of_modes(rows, columns, "db"), scaling.heights)
+    flags = phase, thaw, prediction.frost, prediction.unmeasured, lost, jammed, quiet
+    return np.column_stack([residuals, of_modes(rows, columns, "loud"), doubt, *flags])
+
+
+def _damped(heights: Floats, usual: Floats) -> Bools:
+    """Whether most of the peaks that were found are lower than usual."""
+    return 2 * (heights < usual - DAMPED).sum(axis=1) > np.isfinite(heights).sum(axis=1)

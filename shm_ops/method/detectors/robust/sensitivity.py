@@ -33,7 +33,7 @@ def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
     thinned = replace(medians, values=medians.values[:, kept], counts=medians.counts[:, kept])
     times = medians.times[kept]
     unseen = np.full(len(times), min(model.length / 3, 10 * model.day))
-    window = covariance.window(model, thinned, LONG, unseen, np.zeros(len(times)))
+    window = covariance.window(model, thinned, LONG, unseen)
     even = statistic.even_sd(np.full(len(times), model.length))
     step = model.length / len(times) / model.day
 

@@ -46,6 +46,10 @@ LOADED = 0.1
 warmth does the same on any day."""
 JAM = 6.0
 """Percent: a deck full of lorries. What snow could add to that does not bring an alarm sooner."""
+JAM_DAYS = 1.0
+"""Standing traffic is cleared or turned away within a day."""
+ENDED = 99.0
+"""The likelihood ratio at which a fall has ended: the odds that an alarm needs too."""
 CLOSURE_DAYS = 3.5
 """Longer than a weekend's closure."""
 LONGEST_CHANCE = 7.0
@@ -74,7 +78,9 @@ class Test:
     unmeasured: Bools
     """Whether no thermometer has a reading."""
     fastest: Floats | float = np.inf
-    """A limit on the evidence's daily gain, for a deviation that must outlast a closure."""
+    """A limit on the evidence's daily gain, for a fall that must outlast a jam or a closure."""
+    ended: Bools | bool = False
+    """Whether the latest values show that the fall in a longer median is over."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
@@ -84,8 +90,10 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     lost, never = spans[MIDDLE].lost > 0.5, np.zeros(len(times), dtype=bool)
     gross = np.full(len(times), 3 * GROSS)
     alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
+    longer = [fall(model, spans[index], even, spans[SHORT]) for index in (MIDDLE, LONG)]
     return [
-        *(fall(model, window, even) for window in spans),
+        replace(fall(model, spans[SHORT], even), ended=longer[0].ended),
+        *longer,
         replace(alike, kind=EVEN_FALL, pace=np.minimum(alike.pace, 1 / EVEN_FALL_DAYS)),
         *_rises(model, spans[LONG], even),
         Test(
@@ -99,7 +107,7 @@ def even_sd(elapsed: Ints) -> Floats:
     return EVEN * np.clip(np.sqrt(np.abs(elapsed) / DAY), 0.4, 1)
 
 
-def fall(model: Model, window: Window, even: Floats) -> Test:
+def fall(model: Model, window: Window, even: Floats, latest: Window | None = None) -> Test:
     """Falls alone count, after taking out any rise that all modes share and cold may explain."""
     own = replace(window, residuals=window.residuals - window.level[:, None])
     residuals, covariance, rise = _less_cold(model, own, upper=False)
@@ -107,12 +115,15 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     precision = _precision(covariance + load, residuals)
     size, pace = _size(model, window, residuals, precision)
-    fastest = np.full(len(pace), np.inf)
-    if not model.loud_offsets.size:
-        # These rows do not show a closure, in which stuck bearings may have raised the other modes.
-        stuck = np.minimum(rise, 3 * STICKING)[:, None]
-        sure = _size(model, window, residuals + stuck, precision)[1]
-        fastest = np.maximum(sure, 1 / CLOSURE_DAYS)
+    # Stuck bearings may have raised the other modes: from under snow, or, where the rows do not
+    # show a closure, by the shared rise.
+    stuck = window.covered * _counted(window.covered)
+    stuck = stuck + np.minimum(rise, 3 * STICKING) * (not model.loud_offsets.size)
+    sure = _size(model, window, residuals + stuck[:, None], precision)[1]
+    fastest = np.minimum(
+        np.maximum(sure, 1 / CLOSURE_DAYS),
+        np.where(window.jammed & (size < GROSS), 1 / JAM_DAYS, np.inf),
+    )
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing
@@ -131,7 +142,20 @@ def fall(model: Model, window: Window, even: Floats) -> Test:
     whole = residuals + np.minimum(stiffer, 0)[:, None]
     alike = -np.nansum(weights * whole, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
     z = np.max([z, _largest_of(below), alike], axis=0)
-    return Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
+    ended = _ended(window, latest, np.maximum(-residuals, 0), load) if latest else False
+    hidden = stiffer > STIFFER
+    return Test(FALL, window.index, z, pace, size, hidden, window.unmeasured, fastest, ended)
+
+
+def _ended(window: Window, latest: Window, falls: Floats, load: Floats) -> Bools:
+    """Whether the latest medians lie above the window's by its falls, rather than by nothing.
+
+    A new and deeper fall is neither of the two, and is no end.
+    """
+    back, falls = latest.residuals - window.residuals, np.nan_to_num(falls)
+    pulls = np.einsum("nij,nj->ni", _precision(latest.covariance + load, back), falls)
+    lowest, lowest_now = (np.fmin.reduce(own.residuals, axis=1) for own in (window, latest))
+    return (np.nansum(pulls * (back - falls / 2), axis=1) > np.log(ENDED)) & (lowest_now > lowest)
 
 
 def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
