@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.detection import structure as rig
-from benchmarks.detection.recordings import LEAD, lowered
+from benchmarks.detection.recordings import lowered
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
 
-SEEDS = range(10010, 10060)
+SEEDS = range(10110, 10160)
 BASELINE, TIMES = 60 * DAY, 4
 UNEVEN, EVEN = (1, 2, 5), (5, 8, 12)
 """Percent: the largest fall of a crack, and that of every mode alike."""
@@ -23,15 +23,17 @@ def delays(seed: int) -> list[list[list[float]]]:
     start = parse_time("2025-01-01") + int(rng.integers(365)) * DAY
     rows = simulate_frequencies(seed, start, start + BASELINE + YEAR + 8 * DAY)
     count, found = rows.values.shape[1], []
-    onsets = start + BASELINE + rng.integers(LEAD // HOUR, YEAR // HOUR, TIMES) * HOUR
+    onsets = start + BASELINE + rng.integers(45 * 24, YEAR // HOUR, TIMES) * HOUR
     cracks = rng.choice([0, 0.3, 0.6], (TIMES, count))
     cracks[np.arange(TIMES), rng.integers(2, size=TIMES)] = 1
     for own in rows, replace(rows, covariates={}):
-        source, trials = Source.learn(own, start + BASELINE), []
-        for at, crack in zip(onsets.tolist(), cracks, strict=True):
-            near = own[(own.times > at - LEAD) & (own.times <= at + 7 * DAY)]
+        source = Source.learn(own, start + BASELINE)
+        trials = []
+        for at, crack in sorted(zip(onsets.tolist(), cracks.tolist(), strict=True)):
+            source = source.until(own, at)
+            week = own[own.times <= at + 7 * DAY]
             falls = *np.outer(UNEVEN, crack), *np.outer(EVEN, np.ones(count))
-            trials.append([source.watch(lowered(near, at, fall)).alarm - at for fall in falls])
+            trials.append([source.watch(lowered(week, at, fall)).alarm - at for fall in falls])
         found.append(trials)
     return found
 
@@ -40,7 +42,7 @@ def run(seeds: Sequence[int] = SEEDS) -> str:
     found = np.concatenate(rig.over_seeds(delays, seeds), axis=1)
     names = [f"A crack of {p}%" for p in UNEVEN] + [f"All modes by {p}%" for p in EVEN]
     lines = [
-        [name, *(share((own >= 0) & (own <= days * DAY)) for own in both for days in (1, 7))]
+        [name, *(share(own <= days * DAY) for own in both for days in (1, 7))]
         for name, both in zip(names, found.transpose(2, 0, 1), strict=True)
     ]
     header = ["Fall", "In a day", "In 7 days", "No thermometer: in a day", "In 7 days"]

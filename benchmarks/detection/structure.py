@@ -87,6 +87,7 @@ class Source:
     detector: Robust
     baseline: monitor.SensorBaseline[Any]
     origin: int
+    state: monitor.SensorState[Any] | None = None
 
     @classmethod
     def learn(
@@ -106,11 +107,18 @@ class Source:
         detector = Robust(settings)
         return cls(detector, monitor.fit_sensor(detector, rows[rows.times < end]), end)
 
+    def until(self, rows: FeatureRows, time: int) -> Self:
+        """Having watched the rows before ``time``, so that several futures can follow."""
+        return replace(self, origin=time, state=self._score(rows[rows.times < time])[0])
+
     def watch(self, rows: FeatureRows) -> Watched:
-        state = monitor.start_sensor(self.detector, self.baseline)
-        later = rows[rows.times >= self.origin]
-        state, scored = monitor.score_sensor(self.detector, self.baseline, state, later)
+        state, scored = self._score(rows)
         return Watched(scored.evidence, self.detector.describe(self.baseline.model, state.detector))
+
+    def _score(self, rows: FeatureRows) -> tuple[monitor.SensorState[Any], monitor.Scored]:
+        state = self.state or monitor.start_sensor(self.detector, self.baseline)
+        later = rows[rows.times >= self.origin]
+        return monitor.score_sensor(self.detector, self.baseline, state, later)
 
 
 def learn_sensors(rows: Mapping[str, FeatureRows], end: int) -> dict[str, Source]:
