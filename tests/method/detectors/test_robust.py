@@ -210,6 +210,16 @@ def test_a_closure_that_begins_under_snow_is_no_crack_though_the_rows_do_not_sho
     assert delay(moved(rows, [0, -2, 0, -1], ONSET + DAY)) < 4 * DAY
 
 
+@pytest.mark.parametrize(("percent", "days", "within"), [(2, 2.6, None), (2, 9, 5), (5, 9, 1)])
+def test_in_frost_a_fall_that_snow_and_a_closure_could_cause_must_outlast_them(
+    percent, days, within
+):
+    rows = stream()
+    rows = replace(rows, covariates={"air": rows.covariates["air"] - 14})
+    found = delay(moved(rows, [0, -percent, 0, -percent], stop=ONSET + days * DAY))
+    assert 0 < found <= within * DAY if within else found == np.inf
+
+
 def test_a_trend_that_rests_on_a_closure_after_a_long_gap_is_not_trusted():
     back = END + 120 * DAY
     rows = moved(stream(days=170, thermometer="none"), [-1.5] * 4, END)

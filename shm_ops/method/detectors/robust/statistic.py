@@ -115,11 +115,13 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     precision = _precision(covariance + load, residuals)
     size, pace = _size(model, window, residuals, precision)
-    # Stuck bearings may have raised the other modes: from under snow, or, where the rows do not
-    # show a closure, by the shared rise.
-    stuck = window.covered * _counted(window.covered)
-    stuck = stuck + np.minimum(rise, 3 * STICKING) * (not model.loud_offsets.size)
-    sure = _size(model, window, residuals + stuck[:, None], precision)[1]
+    # Stuck bearings may have raised the other modes from under snow. Where the rows do not show a
+    # closure, they may also be the shared rise, and in frost the snow may never have shown.
+    unseen = not model.loud_offsets.size
+    raised = np.minimum(rise, 3 * STICKING) * unseen
+    stuck = window.covered * _counted(window.covered) + raised
+    snowed = window.frost & (np.fmin.reduce(residuals, axis=1) + raised > -3 * EVEN) & unseen
+    sure = _size(model, window, residuals + stuck[:, None], precision)[1] * ~snowed
     fastest = np.minimum(
         np.maximum(sure, 1 / CLOSURE_DAYS),
         np.where(window.jammed & (size < GROSS), 1 / JAM_DAYS, np.inf),
