@@ -12,6 +12,7 @@ from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import FeatureRows
+from shm_ops.simulate.features import Change, Scenario, simulate
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, MINUTE, SECOND, parse_time
 
@@ -504,6 +505,18 @@ def test_the_stated_sensitivity_holds_as_a_first_frost_deepens(thermometer):
     stated = watch(rows[rows.times < at], end, robust)[1].three_nights_percent
     for fall in np.diag(stated):
         assert 0 < delay(moved(rows, -fall, at), end, at, robust) <= 3 * DAY
+
+
+def test_other_features_sit_through_deeper_frost_than_a_mild_winter_showed():
+    year = 8766
+    robust = Robust(DetectorSettings(temperatures=("temperature",)))
+    healthy, shifted = (
+        simulate(Scenario(sensors=1), 5 * year, 10189, change)["S1"][: 3 * year]
+        for change in (None, Change(2 * year, 5))
+    )
+    end, onset = healthy.times[[year, 2 * year]]
+    assert delay(healthy, end, robust=robust) == np.inf
+    assert 0 < delay(shifted, end, onset, robust) < 7 * DAY
 
 
 def test_a_tighter_budget_waits_longer():

@@ -94,8 +94,10 @@ def window(
     added += noise + BIAS**2 * np.eye(count)
     # The error of the wander belongs to its passing and its lasting part alike.
     passing = noise + wander + np.diag(null.spare[index]) / 2
+    # Frost acts by other means than warmth, so the slopes of arbitrary features give only its size.
+    uneven = np.where((frost > 0) & (not model.frequencies), 1, UNEVEN)[:, None]
     for slope, error in zip(slopes, doubt.T, strict=True):
-        added += one_cause(error[:, None] * slope, UNEVEN)
+        added += one_cause(error[:, None] * slope, uneven)
     if model.frequencies:
         thermometers = [own.celsius for own in model.regression.covariates]
         degrees = doubt[:, thermometers].max(axis=1, initial=0)
