@@ -12,6 +12,7 @@ _CASES = {
     "years": ("bridges", "years"),
     "girders": ("bridges", "on_girders"),
     "girder_years": ("bridges", "years_on_girders"),
+    "gross": ("gross", "run"),
     "spans": ("spans", "run"),
     "budget": ("budget", "run"),
     "installation": ("installation", "run"),

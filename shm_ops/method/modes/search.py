@@ -15,8 +15,9 @@ from shm_ops.method.rows import Bools, Floats, Ints
 
 SEARCH = (0.5, 1.4)
 """A mode is looked for between these multiples of its frequency: falls of 35% with room to fit."""
-BELOW_LOWEST = 0.2
-"""Below the lowest mode the search goes on to this multiple, to tell a collapse from silence."""
+HINGED = 0.2
+"""A crack that is nearly a hinge can lower a span's first mode to this multiple. Below the lowest
+mode the search always goes this far, to tell a collapse from silence."""
 MIN_CYCLES = 8
 """In fewer cycles a peak is wider than the changes that matter."""
 STEADY_KURTOSIS, RANDOM_BINS = 1.3, 2
@@ -53,13 +54,15 @@ def search(
     bank: Sequence[filters.Filter],
     hz: Floats,
     widths: Floats,
+    reach: Floats,
     synchronised: bool,
 ) -> Peaks:
+    """``reach`` is the lowest multiple of its frequency at which each mode is looked for."""
     found: list[Peak] = []
     step = spectrum.step_hz
     for own in bank:
         low, high = hz[own.modes[[0, -1]]].tolist()
-        first = int(max((SEARCH[0] if own is not bank[0] else BELOW_LOWEST) * low / step, 2))
+        first = int(max((HINGED if own is bank[0] else reach[own.modes].min()) * low / step, 2))
         values = spectrum.values[:, first : int(SEARCH[1] * high / step)]
         if low * spectrum.duration_s < MIN_CYCLES or values.shape[1] < MIN_CYCLES:
             continue

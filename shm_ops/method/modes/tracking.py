@@ -16,7 +16,7 @@ from shm_ops.method.modes.gains import channel_gains, phase_shift
 from shm_ops.method.modes.levelling import DRAWN
 from shm_ops.method.modes.model import LONE_MODES, ModalModel, ModeRows
 from shm_ops.method.modes.peaks import CLEAR, half_width, scatter
-from shm_ops.method.modes.search import NEAR, SEARCH, Peaks, search
+from shm_ops.method.modes.search import HINGED, NEAR, SEARCH, Peaks, search
 from shm_ops.method.modes.spectrum import Complexes, Spectrum, transform
 from shm_ops.method.modes.ssi import mac
 from shm_ops.method.rows import Bools, Floats, Ints
@@ -30,7 +30,8 @@ modes that moved are preferred to one that stayed and one that vanished.
 FAR_SEEN, FAR_STRENGTH = 0.8, 0.6
 """Only a mode that is nearly always there may take a far peak, of this share of its prominence."""
 LONE_MAC, MANY = 0.9, 0.25
-"""A far peak must have the mode's shape: closely, unless this share of the modes has left home."""
+"""A weak mode is often absent, so a far peak must have its shape closely. Not so for a clear one:
+the further it falls, the more its shape changes. Once MANY have left home, any mode may go far."""
 SAME_MAC, UNRELATED_MAC = 0.5, 0.1
 """Shapes this alike may be one mode, before and after gross damage; these share next to nothing."""
 LEVEL_BAND = 0.05
@@ -47,6 +48,7 @@ class Tracker:
         self.hz = np.array([mode.frequency_hz for mode in known])
         self._dampings = np.array([mode.damping for mode in known])
         self._prominences = np.array([mode.prominence for mode in known])
+        self._weak = self._prominences < CLEAR
         most = max((mode.seen for mode in known), default=1)
         usual = np.array([mode.seen >= FAR_SEEN * most for mode in known], dtype=bool)
         self._dependable = usual & (self._order < len(model.modes))
@@ -70,7 +72,7 @@ class Tracker:
         strays, levels, phases = np.zeros((3, count))
         for row, spectrum in enumerate(spectra):
             found, modes, chosen = self.find(spectrum)
-            new = (found.prominences > CLEAR) & ~alike(found, self._background).any(axis=1)
+            new = (found.prominences > CLEAR) & ~alike(found, self._others(spectrum)).any(axis=1)
             strays[row], levels[row] = new.sum() - new[chosen].sum(), self._level(spectrum)
             phases[row] = phase_shift(
                 found.shapes[chosen], self._shapes[modes], _trust(found)[chosen], spectrum.present
@@ -104,9 +106,20 @@ class Tracker:
         return replace(found, shapes=found.shapes * gains), modes, chosen
 
     def _find(self, spectrum: Spectrum) -> tuple[Peaks, Ints, Ints]:
+        """A clear mode that can fall alone, and is missing, is looked for again further down."""
+        found, modes, chosen = self._within(spectrum, np.full(len(self.hz), SEARCH[0]))
+        gone = self._lone & self._dependable & ~self._weak
+        gone[modes] = False
+        # A group's last channel shows no shapes, and merges modes that the baseline told apart.
+        shaped = spectrum.present.sum() > 1 or spectrum.present.all()
+        if gone.any() and len(modes) and shaped:
+            return self._within(spectrum, np.where(gone, HINGED, SEARCH[0]))
+        return found, modes, chosen
+
+    def _within(self, spectrum: Spectrum, reach: Floats) -> tuple[Peaks, Ints, Ints]:
         widths = half_width(self.hz, self._dampings, spectrum.duration_s)
         bank = self._bank(spectrum)
-        found = search(spectrum, bank, self.hz, widths, self.model.synchronised)
+        found = search(spectrum, bank, self.hz, widths, reach, self.model.synchronised)
         if not len(found.hz):
             return found, np.zeros(0, np.int64), np.zeros(0, np.int64)
         likeness = np.full((len(self.hz), len(found.hz)), np.nan)
@@ -116,13 +129,26 @@ class Tracker:
             # Not even the strongest peak has a known shape: the clocks may have come apart.
             magnitudes = mac(np.abs(self._shapes) * spectrum.present, np.abs(found.shapes))
             likeness = np.maximum(likeness, magnitudes**4)
-        modes, chosen = self._assign(found, widths, likeness)
+        modes, chosen = self._assign(found, self._others(spectrum), widths, reach, likeness)
         for own in bank:
             if len(own.modes) > 1:
                 close = np.flatnonzero((modes >= own.modes[0]) & (modes <= own.modes[-1]))
                 chosen[close] = ordered = chosen[close][np.argsort(found.hz[chosen[close]])]
                 found.hz[ordered] = _less_repulsion(found[ordered], spectrum.duration_s)
         return found, modes, chosen
+
+    def _others(self, spectrum: Spectrum) -> Peaks:
+        """Known peaks that are no tracked mode's, as the channels that are present show them.
+
+        A mode that those channels see too faintly to track is one, anywhere in its year's range.
+        """
+        faint = np.ones(len(self.hz), dtype=bool)
+        for own in self._bank(spectrum):
+            faint[own.modes] = False
+        hz = np.concatenate([self._background.hz, self.hz[faint]])
+        shapes = np.concatenate([self._background.shapes, self._shapes[faint]]) * spectrum.present
+        widths = np.append(self._background.widths, np.full(faint.sum(), 2 * NEAR))
+        return replace(Peaks.at(hz, shapes), widths=widths)
 
     def _level(self, spectrum: Spectrum) -> float:
         """Near the modes' frequencies alone, so that rain on the sensors does not count as load."""
@@ -143,26 +169,30 @@ class Tracker:
             )
         return self._banks[key]
 
-    def _assign(self, found: Peaks, widths: Floats, likeness: Floats) -> tuple[Ints, Ints]:
+    def _assign(
+        self, found: Peaks, others: Peaks, widths: Floats, reach: Floats, likeness: Floats
+    ) -> tuple[Ints, Ints]:
         moves = np.log(found.hz / self.hz[:, None])
-        allowed = (moves > np.log(SEARCH[0])) & (moves < np.log(SEARCH[1])) & np.isfinite(likeness)
+        allowed = (moves > np.log(reach[:, None])) & (moves < np.log(SEARCH[1]))
+        allowed &= np.isfinite(likeness)
         strength = np.minimum(found.prominences / CLEAR, 1)
         merit = np.where(allowed, FOUND * strength - UNLIKE * (1 - likeness), -np.inf)
         scale = (NEAR + widths)[:, None]
         common = _common_move(moves, merit, scale)
         offsets = np.abs(moves - common)
         # The load's peaks stay where they were, and the structure's weak ones move with the rest.
-        known = alike(found, self._background).any(axis=1)
+        known = alike(found, others).any(axis=1)
         if common:
-            moved = replace(self._background, hz=self._background.hz * np.exp(common))
+            moved = replace(others, hz=others.hz * np.exp(common))
             known |= alike(found, moved).any(axis=1)
         near = allowed & (offsets < scale)
-        left = np.sum(self._dependable & ~(near & (likeness > SAME_MAC)).any(axis=1))
-        gross = left >= MANY * self._dependable.sum()
+        # One peak keeps only one mode of a close pair at home.
+        home = (near & (likeness > SAME_MAC))[self._dependable & np.isfinite(likeness[:, 0])]
+        gross = home[linear_sum_assignment(home, maximize=True)].sum() <= (1 - MANY) * len(home)
         alone = self._lone[:, None] & (moves < 0)
         # A peak beside other modes has some of their shapes in its own. That part says nothing.
         leaked = self._unrelated @ np.where(offsets < 3 * scale, np.nan_to_num(likeness), 0)
-        needed = np.where(gross | (offsets < 3 * scale), 0, LONE_MAC * (1 - leaked))
+        needed = np.where(self._weak[:, None] & (offsets >= 3 * scale), LONE_MAC * (1 - leaked), 0)
         proven = (
             self._dependable[:, None]
             & (gross | alone | (offsets < 3 * scale))

@@ -25,7 +25,7 @@ _KEPT_EPISODES = 50
 def moved(kind: str, percent: Sequence[float], modes: Sequence[ModeSummary]) -> str:
     """Which of one source's modes moved most, and by how much."""
     if kind == "lost":
-        return "the modes have left their ranges, and the structure resonates at other frequencies"
+        return "modes have left their ranges, and the structure resonates at other frequencies"
     sign = 1 if kind == "rise" else -1
     known = [
         (percent[m.column], m)

@@ -436,6 +436,19 @@ def test_a_mode_that_vanishes_is_named_and_modes_that_leave_their_ranges_alarm()
     assert delay(replace(rows, metrics={"strays": 1.0 * (rows.times >= ONSET)})) <= 4 * HOUR
 
 
+@pytest.mark.parametrize(
+    ("missing", "strays", "hours", "alarms"),
+    [(2, 2, 24, True), (2, 1, 24, False), (1, 3, 24, False), (2, 2, 12, False)],
+    ids=["moved", "unexcited beside a machine", "drowned by a machine", "each night"],
+)
+def test_some_modes_that_give_way_to_new_resonances_alarm(missing, strays, hours, alarms):
+    rows = stream()
+    during = (rows.times >= ONSET) & (rows.times % DAY < hours * HOUR)
+    rows.values[during, :missing] = np.nan
+    found = delay(replace(rows, metrics={"strays": float(strays) * during}))
+    assert DAY <= found <= 30 * HOUR if alarms else found == np.inf
+
+
 def test_a_baseline_that_wanders_or_steps_still_finds_gross_damage():
     rows = stream(days=80, thermometer="none")
     wander = 3 * np.sin(2 * np.pi * rows.times[:, None] / (np.array([23, 31, 17, 41]) * DAY))

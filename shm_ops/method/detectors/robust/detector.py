@@ -17,8 +17,6 @@ from shm_ops.method.environment import regression
 from shm_ops.method.rows import Episode, Evidence, FeatureRows, Floats, Ints
 from shm_ops.method.smoothing import smoothed
 
-LOST_SHARE = 1 / 3
-"""With fewer of the usual modes and a resonance elsewhere, the modes have left their ranges."""
 DI1_DAYS, DI1_ROWS, DI1_CLIP = 0.25, 30, 30.0
 """DI1 remembers this long, or this many rows if that is more, each within this many sd."""
 BATCH = 4096
@@ -122,12 +120,8 @@ class Robust:
         episodes: list[Episode],
     ) -> tuple[State, Floats, Ints]:
         """Each row's log-odds and onset: those of the latest slot, by its strongest test."""
-        found = (
-            np.isfinite(errors[:, model.dependable]).sum(axis=1)
-            < LOST_SHARE * model.dependable.sum()
-        )
-        lost = found & (rows.metrics.get("strays", 0) > 0)
-        told = np.isfinite(errors).any(axis=1) | lost
+        lost = residuals.lost_modes(errors[:, model.dependable], rows.metrics.get("strays", 0))
+        told = np.isfinite(errors).any(axis=1) | (lost > 0)
         table = residuals.table(
             rows,
             model.columns,

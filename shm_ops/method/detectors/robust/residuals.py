@@ -20,6 +20,12 @@ GROSS = 10.0
 """No load lowers two modes by this many percent: that takes a quarter more mass."""
 DAMPED = 1.5
 """Decibels. Standing vehicles add 40% or more to the damping, which lowers peaks by twice this."""
+LOST_SHARE = 1 / 3
+"""With fewer of the usual modes and a resonance elsewhere, the modes have left their ranges."""
+DISPLACED, DISPLACED_SHARE = 2, 1 / 5
+"""A machine drowns one mode and gives one peak; a crowded spectrum loses up to a seventh of its
+modes by chance. More modes that are missing, with as many new resonances, have moved."""
+SOME, MOST = 1, 2
 FARTHEST = 1e6
 FLAGS, FROST, UNMEASURED = 7, -5, -4
 """The table ends with these many columns: phase, thaw, frost, unmeasured, lost, jammed, quiet."""
@@ -45,6 +51,13 @@ def errors(values: Floats, predicted: Floats, frequencies: bool) -> Floats:
         taken = ((now < ONE_PEAK) & (usual > APART) & further).any(axis=2)
         values[taken & ~((moves > GROSS) & ~taken).any(axis=1, keepdims=True)] = np.nan
     return values - predicted
+
+
+def lost_modes(errors: Floats, strays: Floats | int) -> Floats:
+    """Whether MOST, SOME or none of the usual modes have gone where tracking did not follow."""
+    count, missing = errors.shape[1], np.isnan(errors).sum(axis=1)
+    some = np.minimum(missing, strays) >= max(DISPLACED, DISPLACED_SHARE * count)
+    return np.where((count - missing < LOST_SHARE * count) & (strays > 0), MOST, SOME * some)
 
 
 def conditions(rows: FeatureRows, frequencies: bool) -> dict[str, Floats]:

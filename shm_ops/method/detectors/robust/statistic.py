@@ -19,7 +19,7 @@ from shm_ops.method.detectors.robust.covariance import (
 )
 from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, shared_move
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.residuals import GROSS, SPREAD_UNIT
+from shm_ops.method.detectors.robust.residuals import GROSS, MOST, SOME, SPREAD_UNIT
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import DAY
 
@@ -87,8 +87,6 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     if not model.frequencies:
         return [shift(window) for window in spans]
     even = even_sd(times - model.periods[0])
-    lost, never = spans[MIDDLE].lost > 0.5, np.zeros(len(times), dtype=bool)
-    gross = np.full(len(times), 3 * GROSS)
     alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
     longer = [fall(model, spans[index], even, spans[SHORT]) for index in (MIDDLE, LONG)]
     return [
@@ -96,10 +94,16 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
         *longer,
         replace(alike, kind=EVEN_FALL, pace=np.minimum(alike.pace, 1 / EVEN_FALL_DAYS)),
         *_rises(model, spans[LONG], even),
-        Test(
-            LOST, MIDDLE, np.where(lost, np.inf, 0), _pace(gross, gross), gross * lost, never, never
-        ),
+        _lost(spans[MIDDLE]),
     ]
+
+
+def _lost(window: Window) -> Test:
+    """Most modes lost count as a fall of 30%. Some must outlast a shift's work or a quiet night."""
+    some, most = window.lost >= SOME, window.lost >= MOST
+    size, never = np.where(most, 3 * GROSS, GROSS) * some, np.zeros(len(some), dtype=bool)
+    pace = np.where(most, _pace(size, size), 1)
+    return Test(LOST, MIDDLE, np.where(some, np.inf, 0), pace, size, never, never)
 
 
 def even_sd(elapsed: Ints) -> Floats:
