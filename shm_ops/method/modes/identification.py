@@ -14,7 +14,7 @@ from shm_ops.method.medians import nan_median, robust_sd
 from shm_ops.method.modes import averaging, peaks, tones
 from shm_ops.method.modes.blocks import Block
 from shm_ops.method.modes.candidates import USUAL_DAMPING, find_candidates
-from shm_ops.method.modes.filters import CLOSE_GAP, is_combination
+from shm_ops.method.modes.filters import ALIKE_MAC, CLOSE_GAP, is_combination
 from shm_ops.method.modes.model import ModalModel, Mode, ModeRows, Rejected, nearest
 from shm_ops.method.modes.peaks import RESOLVED_BINS, half_width
 from shm_ops.method.modes.search import MIN_CYCLES, NEAR, Peaks
@@ -89,13 +89,17 @@ def identify(blocks: Sequence[Block], pinned_hz: Sequence[float] = ()) -> ModalM
 
 
 def _background(model: ModalModel, spectra: Sequence[Spectrum]) -> tuple[Mode, ...]:
-    """The peaks that recur in a tenth of the blocks, away from where their modes are."""
+    """The peaks that recur in a tenth of the blocks, away from where their modes are.
+
+    A peak that a mode took is one too if it has neither that mode's shape nor the others' move.
+    """
     tracker, parts = Tracker(replace(model, background=())), []
     for spectrum in spectra:
         found, modes, chosen = tracker.find(spectrum)
-        at_home = chosen[
-            np.abs(np.log(found.hz[chosen] / tracker.hz[modes])) < averaging.MAX_STRETCH
-        ]
+        moves = np.log(found.hz[chosen] / tracker.hz[modes])
+        along = np.abs(moves - np.median(moves if len(moves) else 0)) < NEAR + found.widths[chosen]
+        shaped = mac(tracker.shapes[modes], found.shapes[chosen]).diagonal() > ALIKE_MAC
+        at_home = chosen[(np.abs(moves) < averaging.MAX_STRETCH) & (along | shaped)]
         parts.append(found[np.delete(np.arange(len(found.hz)), at_home)])
     hz, shapes = np.concatenate([p.hz for p in parts]), np.concatenate([p.shapes for p in parts])
     loose = Peaks.at(hz, shapes)

@@ -32,8 +32,12 @@ FAR_SEEN, FAR_STRENGTH = 0.8, 0.6
 LONE_MAC, MANY = 0.9, 0.25
 """A weak mode is often absent, so a far peak must have its shape closely. Not so for a clear one:
 the further it falls, the more its shape changes. Once MANY have left home, any mode may go far."""
-SAME_MAC, UNRELATED_MAC = 0.5, 0.1
-"""Shapes this alike may be one mode, before and after gross damage; these share next to nothing."""
+SAME_MAC, RELATED_MAC, UNRELATED_MAC = 0.5, 0.2, 0.1
+"""Shapes this alike may be one mode, before and after gross damage. A near hinge gathers a shape to
+one girder of one span, which leaves about a quarter. Unrelated shapes share next to nothing."""
+CONSTANT, WHOLE = 0.95, 0.85
+"""The absence of a clear mode that is seen so often is itself evidence. It may then fall to a new
+peak of a related shape that has its whole height, less the usual scatter of heights."""
 LEVEL_BAND = 0.05
 """A mode's power lies within this share of its frequency, in all but frost."""
 DECIBELS = 10 / np.log(10)
@@ -50,12 +54,15 @@ class Tracker:
         self._prominences = np.array([mode.prominence for mode in known])
         self._weak = self._prominences < CLEAR
         most = max((mode.seen for mode in known), default=1)
-        usual = np.array([mode.seen >= FAR_SEEN * most for mode in known], dtype=bool)
-        self._dependable = usual & (self._order < len(model.modes))
+        seen = np.array([mode.seen for mode in known])
+        self._dependable = (seen >= FAR_SEEN * most) & (self._order < len(model.modes))
+        # Where most recurring peaks are no tracked mode's, a new one is no surprise either.
+        self._distinct = ~self._weak & (len(model.background + model.others) < len(model.modes))
+        self._constant = seen >= CONSTANT * most
         fundamental = np.array([*model.fundamental, *[False] * len(model.others)], dtype=bool)
         self._lone = (np.cumsum(self._dependable) <= LONE_MODES) | fundamental[self._order]
-        self._shapes = np.array([mode.shape for mode in known]).reshape(-1, len(model.scales))
-        self._unrelated = mac(self._shapes, self._shapes) < UNRELATED_MAC
+        self.shapes = np.array([mode.shape for mode in known]).reshape(-1, len(model.scales))
+        self._unrelated = mac(self.shapes, self.shapes) < UNRELATED_MAC
         lines = np.array([line.frequency_hz for line in model.background])
         shapes = np.array([line.shape for line in model.background]).reshape(-1, len(model.scales))
         self._background = Peaks.at(lines, shapes)
@@ -68,14 +75,14 @@ class Tracker:
     def rows(self, times: Sequence[int], spectra: Iterable[Spectrum]) -> ModeRows:
         count, kept = len(times), slice(len(self.model.modes))
         hz, quality, loud = np.full((3, count, len(self.hz)), np.nan)
-        shapes = np.full((count, *self._shapes.shape), np.nan)
+        shapes = np.full((count, *self.shapes.shape), np.nan)
         strays, levels, phases = np.zeros((3, count))
         for row, spectrum in enumerate(spectra):
             found, modes, chosen = self.find(spectrum)
             new = (found.prominences > CLEAR) & ~alike(found, self._others(spectrum)).any(axis=1)
             strays[row], levels[row] = new.sum() - new[chosen].sum(), self._level(spectrum)
             phases[row] = phase_shift(
-                found.shapes[chosen], self._shapes[modes], _trust(found)[chosen], spectrum.present
+                found.shapes[chosen], self.shapes[modes], _trust(found)[chosen], spectrum.present
             )
             # A mode whose peak is a tone's is missing, and its offset says why.
             sound = np.isfinite(found.loud_offsets[chosen])
@@ -85,7 +92,7 @@ class Tracker:
             hz[row, places], loud[row, places] = found.hz[chosen], found.loud_offsets[chosen]
             quality[row, places] = DECIBELS * found.prominences[chosen]
             shapes[row, places] = real_shapes(
-                found.shapes[chosen], self._shapes[modes], spectrum.present
+                found.shapes[chosen], self.shapes[modes], spectrum.present
             )
         own = hz[:, kept], quality[:, kept], loud[:, kept], shapes[:, kept]
         return ModeRows(np.array(times, dtype=np.int64), *own, strays, levels, phases)
@@ -97,7 +104,7 @@ class Tracker:
         """
         found, modes, chosen = self._find(spectrum)
         gains = channel_gains(
-            found.shapes[chosen], self._shapes[modes] * spectrum.present, _trust(found)[chosen]
+            found.shapes[chosen], self.shapes[modes] * spectrum.present, _trust(found)[chosen]
         )
         if (gains == 1).all():
             return found, modes, chosen
@@ -127,7 +134,7 @@ class Tracker:
             likeness[own.modes] = mac(own.subspace, found.shapes).sum(axis=0)
         if np.nan_to_num(likeness)[:, found.prominences.argmax()].max() < SAME_MAC:
             # Not even the strongest peak has a known shape: the clocks may have come apart.
-            magnitudes = mac(np.abs(self._shapes) * spectrum.present, np.abs(found.shapes))
+            magnitudes = mac(np.abs(self.shapes) * spectrum.present, np.abs(found.shapes))
             likeness = np.maximum(likeness, magnitudes**4)
         modes, chosen = self._assign(found, self._others(spectrum), widths, reach, likeness)
         for own in bank:
@@ -146,7 +153,7 @@ class Tracker:
         for own in self._bank(spectrum):
             faint[own.modes] = False
         hz = np.concatenate([self._background.hz, self.hz[faint]])
-        shapes = np.concatenate([self._background.shapes, self._shapes[faint]]) * spectrum.present
+        shapes = np.concatenate([self._background.shapes, self.shapes[faint]]) * spectrum.present
         widths = np.append(self._background.widths, np.full(faint.sum(), 2 * NEAR))
         return replace(Peaks.at(hz, shapes), widths=widths)
 
@@ -165,7 +172,7 @@ class Tracker:
             # From the rounded duration, so that no block depends on which came before it.
             widths = half_width(self.hz, self._dampings, 2 ** (key[1] / 4))
             self._banks[key] = filters.design(
-                self.hz, widths, self._shapes, spectrum.present, self.model.synchronised
+                self.hz, widths, self.shapes, spectrum.present, self.model.synchronised
             )
         return self._banks[key]
 
@@ -189,16 +196,8 @@ class Tracker:
         # One peak keeps only one mode of a close pair at home.
         home = (near & (likeness > SAME_MAC))[self._dependable & np.isfinite(likeness[:, 0])]
         gross = home[linear_sum_assignment(home, maximize=True)].sum() <= (1 - MANY) * len(home)
-        alone = self._lone[:, None] & (moves < 0)
-        # A peak beside other modes has some of their shapes in its own. That part says nothing.
-        leaked = self._unrelated @ np.where(offsets < 3 * scale, np.nan_to_num(likeness), 0)
-        needed = np.where(self._weak[:, None] & (offsets >= 3 * scale), LONE_MAC * (1 - leaked), 0)
         proven = (
-            self._dependable[:, None]
-            & (gross | alone | (offsets < 3 * scale))
-            & (found.prominences > FAR_STRENGTH * self._prominences[:, None])
-            & ((offsets < 3 * scale) | (found.prominences > CLEAR))
-            & (likeness > np.maximum(needed, SAME_MAC))
+            self._credible(found.prominences, moves, offsets >= 3 * scale, likeness, gross)
             & (likeness > np.where(near, likeness, 0).max(axis=0) - 0.05)
             & ~known
         )
@@ -211,6 +210,28 @@ class Tracker:
             # Two filters can show one resonance twice, differently enough to pass as two.
             kept &= ~(far & (alike(found[chosen], found[chosen]) & kept & ~far).any(axis=1))
         return modes[kept], chosen[kept]
+
+    def _credible(
+        self, heights: Floats, moves: Floats, far: Bools, likeness: Floats, gross: bool
+    ) -> Bools:
+        """Which peaks have the height and the shape to be each mode, away from its home."""
+        # Further down a peak covers fewer bins, and noise grows as the root of their number falls.
+        clear = heights > CLEAR * np.sqrt(np.maximum(SEARCH[0] * np.exp(-moves), 1))
+        usual, fallen = self._prominences[:, None], moves < 0
+        whole = self._distinct[:, None] & far & fallen & (heights > WHOLE * usual)
+        related = whole & self._constant[:, None]
+        # A new lowest resonance needs no shape: the modes between may each have taken the next's.
+        lowest = whole & self._lone[:, None] & far[0] & fallen[0]
+        free = gross | related | (self._lone[:, None] & fallen)
+        # A peak beside other modes has some of their shapes in its own. That part says nothing.
+        leaked = self._unrelated @ np.where(far, 0, np.nan_to_num(likeness))
+        needed = np.where(self._weak[:, None] & far, LONE_MAC * (1 - leaked), 0)
+        return (
+            self._dependable[:, None]
+            & (heights > FAR_STRENGTH * usual)
+            & (~far | (free & clear))
+            & (lowest | (likeness > np.maximum(needed, np.where(related, RELATED_MAC, SAME_MAC))))
+        )
 
 
 def alike(found: Peaks, others: Peaks) -> Bools:

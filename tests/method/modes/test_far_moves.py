@@ -8,9 +8,12 @@ import pytest
 from benchmarks.detection import structure as rig
 from benchmarks.detection.bridges import Site
 from benchmarks.detection.girders import Girders
+from shm_ops.method.detectors.robust.fit import MISTAKEN
 from shm_ops.method.medians import nan_median
+from shm_ops.method.modes.tracking import Tracker
 from shm_ops.simulate.bridge import Bridge
-from shm_ops.times import DAY, HOUR
+from shm_ops.times import DAY, HOUR, SECOND
+from tests.support.portfolios import BASELINE_S, RATE_HZ, START, vibration
 
 
 @cache
@@ -29,8 +32,13 @@ def tracked(own, crack=None, last=None):
 
 @pytest.mark.parametrize(
     ("seed", "simulator", "percent", "span", "centre"),
-    [(245, Girders, 30, 1, 0.1345), (245, Girders, 30, 2, 0.6102), (1591, Bridge, 45, 1, 0.26)],
-    ids=["one girder of a pair", "with a new shape", "to under half"],
+    [
+        (245, Girders, 30, 1, 0.1345),
+        (245, Girders, 30, 2, 0.6102),
+        (1613, Girders, 30, 1, 0.16),
+        (1591, Bridge, 45, 1, 0.26),
+    ],
+    ids=["one girder of a pair", "with a new shape", "with a third of its shape", "to under half"],
 )
 def test_a_mode_that_falls_far_is_followed(seed, simulator, percent, span, centre):
     own = site(seed, simulator)
@@ -40,6 +48,14 @@ def test_a_mode_that_falls_far_is_followed(seed, simulator, percent, span, centr
     assert np.mean(shares[:, mode] < 0.75) > 0.8
     found = nan_median(rows.frequencies_hz)[mode]
     assert np.abs(found / own.bridge.natural_frequencies(own.end, crack) - 1).min() < 0.02
+
+
+def test_a_mode_merged_with_its_twins_seldom_takes_noise_far_below():
+    channels, baseline = [vibration(2400, seed) for seed in range(3)], BASELINE_S * SECOND
+    tracker = Tracker(rig.survey(channels, RATE_HZ, START, baseline))
+    hz = rig.track(tracker, channels, RATE_HZ, baseline).frequencies_hz
+    assert np.isnan(hz).any()
+    assert np.mean(hz[:, 0] < tracker.hz[0] / 2) < MISTAKEN
 
 
 @pytest.mark.parametrize("last", [0, 3, 5])
