@@ -14,7 +14,7 @@ from shm_ops.method.modes.model import ModeRows
 from shm_ops.simulate.bridge import Bridge
 from shm_ops.times import DAY, HOUR
 
-SEEDS = range(1610, 1622)
+SEEDS = range(1670, 1682)
 FALLS, PLACES, FOLLOWED = (8, 12, 20, 30, 45), 4, 2 * DAY
 
 

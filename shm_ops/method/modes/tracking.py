@@ -195,43 +195,55 @@ class Tracker:
         near = allowed & (offsets < scale)
         # One peak keeps only one mode of a close pair at home.
         home = (near & (likeness > SAME_MAC))[self._dependable & np.isfinite(likeness[:, 0])]
-        gross = home[linear_sum_assignment(home, maximize=True)].sum() <= (1 - MANY) * len(home)
-        proven = (
-            self._credible(found.prominences, moves, offsets >= 3 * scale, likeness, gross)
-            & (likeness > np.where(near, likeness, 0).max(axis=0) - 0.05)
-            & ~known
-        )
+        left = len(home) - home[linear_sum_assignment(home, maximize=True)].sum()
+        gross, distant = left >= MANY * len(home), offsets >= 3 * scale
+        # Wind can wake a low resonance while rain hides a mode. A crack trades several for several.
+        traded = min(left, np.sum((found.prominences > CLEAR) & ~known & ~near.any(axis=0))) > 1
+        beneath = traded & distant[0] & (moves[0] < 0)
+        lowest = (self._distinct & self._lone)[:, None] & beneath
+        credible = self._credible(found.prominences, moves, distant, likeness, gross, lowest)
+        proven = credible & (likeness > np.where(near, likeness, 0).max(axis=0) - 0.05) & ~known
         # The term in the offset's square keeps modes of one shape in their order.
         gain = merit - MOVED * offsets**2 / (offsets**2 + (scale / 2) ** 2) - offsets**2
+        # A crack raises no mode: rather than each taking the next's peak, the first takes this.
+        first = self._dependable.argmax()
+        gain[first] += FOUND * (lowest[first] & gross)
         gain = np.where(proven | near, np.maximum(gain, 0), 0)
         modes, chosen = linear_sum_assignment(gain, maximize=True)
         kept, far = gain[modes, chosen] > 0, offsets[modes, chosen] >= scale[modes, 0]
         if far.any():
             # Two filters can show one resonance twice, differently enough to pass as two.
-            kept &= ~(far & (alike(found[chosen], found[chosen]) & kept & ~far).any(axis=1))
+            twice = alike(found[chosen], found[chosen]) & kept & ~far
+            # Not so if it has its mode's shape and the other mode has none of that.
+            own = likeness[modes, chosen, None] > filters.ALIKE_MAC
+            kept &= ~(far & (twice & ~(own & self._unrelated[modes][:, modes])).any(axis=1))
         return modes[kept], chosen[kept]
 
     def _credible(
-        self, heights: Floats, moves: Floats, far: Bools, likeness: Floats, gross: bool
+        self,
+        heights: Floats,
+        moves: Floats,
+        far: Bools,
+        likeness: Floats,
+        gross: bool,
+        lowest: Bools,
     ) -> Bools:
-        """Which peaks have the height and the shape to be each mode, away from its home."""
+        """Which peaks have the height and shape to be each mode, away from its home.
+
+        A new ``lowest`` one needs no shape: the modes between may each have taken the next's peak.
+        """
         # Further down a peak covers fewer bins, and noise grows as the root of their number falls.
         clear = heights > CLEAR * np.sqrt(np.maximum(SEARCH[0] * np.exp(-moves), 1))
         usual, fallen = self._prominences[:, None], moves < 0
         whole = self._distinct[:, None] & far & fallen & (heights > WHOLE * usual)
         related = whole & self._constant[:, None]
-        # A new lowest resonance needs no shape: the modes between may each have taken the next's.
-        lowest = whole & self._lone[:, None] & far[0] & fallen[0]
         free = gross | related | (self._lone[:, None] & fallen)
         # A peak beside other modes has some of their shapes in its own. That part says nothing.
         leaked = self._unrelated @ np.where(far, 0, np.nan_to_num(likeness))
         needed = np.where(self._weak[:, None] & far, LONE_MAC * (1 - leaked), 0)
-        return (
-            self._dependable[:, None]
-            & (heights > FAR_STRENGTH * usual)
-            & (~far | (free & clear))
-            & (lowest | (likeness > np.maximum(needed, np.where(related, RELATED_MAC, SAME_MAC))))
-        )
+        shaped = likeness > np.maximum(needed, np.where(related, RELATED_MAC, SAME_MAC))
+        strong = self._dependable[:, None] & (heights > FAR_STRENGTH * usual)
+        return strong & (~far | (free & clear)) & (lowest | shaped)
 
 
 def alike(found: Peaks, others: Peaks) -> Bools:

@@ -36,9 +36,10 @@ def tracked(own, crack=None, last=None):
         (245, Girders, 30, 1, 0.1345),
         (245, Girders, 30, 2, 0.6102),
         (1613, Girders, 30, 1, 0.16),
+        (1657, Girders, 35, 3, 0.89),
         (1591, Bridge, 45, 1, 0.26),
     ],
-    ids=["one girder of a pair", "with a new shape", "with a third of its shape", "to under half"],
+    ids=["one of a pair", "new shape", "a third of its shape", "each at the next's", "under half"],
 )
 def test_a_mode_that_falls_far_is_followed(seed, simulator, percent, span, centre):
     own = site(seed, simulator)
@@ -48,6 +49,13 @@ def test_a_mode_that_falls_far_is_followed(seed, simulator, percent, span, centr
     assert np.mean(shares[:, mode] < 0.75) > 0.8
     found = nan_median(rows.frequencies_hz)[mode]
     assert np.abs(found / own.bridge.natural_frequencies(own.end, crack) - 1).min() < 0.02
+
+
+def test_a_mode_that_falls_onto_another_spans_is_seen_in_some_blocks():
+    own = site(1655, Bridge)
+    _, shares = tracked(own, own.bridge.crack(18, 2, 0.78))
+    assert np.mean(shares[:, 5] < 0.85) > 1 / 3
+    assert np.abs(shares[:, 4] - 1).max() < 0.03
 
 
 def test_a_mode_merged_with_its_twins_seldom_takes_noise_far_below():
