@@ -19,8 +19,8 @@ from shm_ops.simulate.bridge import Bridge, Damage
 from shm_ops.simulate.episodes import KINDS, Episode, natural_episodes
 from shm_ops.times import DAY, HOUR, SECOND, YEAR, parse_time
 
-SEEDS, YEAR_SEEDS = range(1500, 1520), range(1520, 1540)
-GIRDER_SEEDS, GIRDER_YEAR_SEEDS = range(200, 210), range(230, 240)
+SEEDS, YEAR_SEEDS = range(1630, 1650), range(1520, 1540)
+GIRDER_SEEDS, GIRDER_YEAR_SEEDS = range(250, 260), range(230, 240)
 FOLLOWED = 8 * DAY
 """How long an episode that lasts for good is followed."""
 DEADLINES = {1: 7 * DAY, 2: 3 * DAY, 5: DAY}
