@@ -18,6 +18,8 @@ _CASES = {
     "installation": ("installation", "run"),
     "stated": ("stated", "run"),
     "later": ("later", "run"),
+    "overlaps": ("hard_days", "overlaps"),
+    "frost": ("hard_days", "frost"),
     "telegraph": ("recordings", "telegraph_road"),
     "z24_raw": ("recordings", "z24_raw"),
     "ncree": ("recordings", "ncree"),

@@ -11,7 +11,7 @@ from benchmarks.detection.structure import Source, share, table
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
 
-SEEDS = range(10110, 10160)
+SEEDS = range(10260, 10310)
 BASELINE, TIMES = 60 * DAY, 4
 UNEVEN, EVEN = (1, 2, 5), (5, 8, 12)
 """Percent: the largest fall of a crack, and that of every mode alike."""

@@ -1,5 +1,6 @@
 """A bridge's tracked frequencies, made directly from weather, episodes and tracking errors."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate import weather
 from shm_ops.simulate.bridge import Bridge
-from shm_ops.simulate.episodes import natural_episodes
+from shm_ops.simulate.episodes import Episode, natural_episodes
 from shm_ops.times import DAY, HOUR
 
 _NOISE, _TAIL_DOF = 0.003, 4
@@ -17,8 +18,12 @@ _THERMOMETER_GAPS = 0.02
 _MOVING = ("jam", "closure", "snow", "crane")
 
 
-def simulate_frequencies(seed: int, start: int, stop: int) -> FeatureRows:
+def simulate_frequencies(
+    seed: int, start: int, stop: int, episodes: Iterable[Episode] | None = None
+) -> FeatureRows:
     """Hourly rows of a random bridge's lowest two modes a span, with the air's temperature.
+
+    Unless ``episodes`` are given, they come at their natural rates.
 
     >>> simulate_frequencies(1, 20_000 * DAY, 20_002 * DAY).values.shape
     (48, 6)
@@ -30,7 +35,7 @@ def simulate_frequencies(seed: int, start: int, stop: int) -> FeatureRows:
     values = usual[:count] * np.sqrt(
         1 + weather.stiffness_change(seed, times, len(usual))[:, :count]
     )
-    for episode in natural_episodes(seed, start, stop):
+    for episode in natural_episodes(seed, start, stop) if episodes is None else episodes:
         rows = np.flatnonzero((times >= episode.start) & (times < episode.end))
         during = replace(calm, episodes=(episode,))
         # Only a jam changes from hour to hour.

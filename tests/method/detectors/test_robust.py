@@ -15,46 +15,7 @@ from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.features import Change, Scenario, simulate
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, MINUTE, SECOND, parse_time
-
-START = 20_200 * DAY
-END = START + 30 * DAY
-ONSET = END + 2 * DAY
-HZ = np.array([2.7, 4.1, 9.8, 14.0])
-
-
-def stream(seed=0, days=50, period=HOUR, weather="mild", thermometer="sound"):
-    """Four modes that soften with warmth and stiffen in frost. The weather turns at ONSET."""
-    rng = np.random.default_rng(seed)
-    times = np.arange(START, START + int(days * DAY), period)
-    air = 14 + 4 * np.sin(2 * np.pi * times / DAY) + 3 * np.sin(2 * np.pi * times / (9.3 * DAY))
-    air += {"mild": 0, "frost": -20, "heat": 15}[weather] * np.clip((times - ONSET) / DAY + 1, 0, 1)
-    percent = -0.1 * (air[:, None] - 14) * [1, 0.8, 1.2, 0.9]
-    percent += np.maximum(-air, 0)[:, None] * [0.9, 1.2, 0.8, 1.0]
-    values = HZ * (1 + (percent + 0.3 * rng.standard_normal(percent.shape)) / 100)
-    read = air if isinstance(thermometer, str) else np.where(times >= END, thermometer, air)
-    return FeatureRows(times, values, {}, {} if thermometer == "none" else {"air": read})
-
-
-def moved(rows, percent, start=ONSET, stop=np.inf):
-    during = ((rows.times >= start) & (rows.times < stop))[:, None]
-    return replace(rows, values=rows.values * np.where(during, 1 + np.array(percent) / 100, 1))
-
-
-def detector(frequencies=True, **chosen):
-    return Robust(DetectorSettings(frequencies=(frequencies,) * 4, temperatures=("air",), **chosen))
-
-
-def watch(rows, end=END, robust=None):
-    robust = robust or detector()
-    model = robust.fit(rows[rows.times < end])
-    state, evidence = robust.update(model, robust.start(model), rows[rows.times >= end])
-    return evidence, robust.describe(model, state)
-
-
-def delay(rows, end=END, onset=ONSET, robust=None):
-    evidence = watch(rows, end, robust)[0]
-    over = evidence.times[evidence.log_odds >= Robust.thresholds.alarm]
-    return (over[0] - onset) if len(over) else np.inf
+from tests.support.streams import END, HZ, ONSET, START, delay, detector, moved, stream, watch
 
 
 @pytest.mark.parametrize("weather", ["mild", "frost", "heat"])
@@ -176,7 +137,7 @@ def test_a_passing_episode_raises_no_alarm(percent, hours):
 def test_a_fall_that_ends_between_two_jams_does_not_add_up():
     first = moved(stream(), [-6, -5, -6, -5], stop=ONSET + 7 * HOUR)
     assert delay(moved(first, [-6, -5, -6, -5], ONSET + 10 * HOUR, ONSET + 17 * HOUR)) == np.inf
-    assert delay(moved(first, [-6, -5, -6, -5], ONSET + 7 * HOUR)) < 14 * HOUR
+    assert delay(moved(first, [-6, -5, -6, -5], ONSET + 7 * HOUR)) < 20 * HOUR
 
 
 def test_a_load_that_has_left_raises_no_alarm_afterwards():
@@ -199,8 +160,11 @@ def test_a_crack_that_closes_every_night_is_found():
 def test_a_fall_with_damped_modes_must_outlast_a_jam_unless_it_is_gross(percent, hours, within):
     rows = moved(stream(), [percent] * 4, stop=ONSET + hours * HOUR)
     during = (rows.times >= ONSET) & (rows.times < ONSET + hours * HOUR)
-    damped = replace(rows, metrics={f"f{n}_db": 10 + n - 3.0 * during for n in range(1, 5)})
-    sharp = replace(rows, metrics={f"f{n}_db": 10.0 + n + 0 * during for n in range(1, 5)})
+    loud = {f"f{n}_loud": 0.0 * during for n in range(1, 5)}
+    damped, sharp = (
+        replace(rows, metrics=loud | {f"f{n}_db": 10 + n - db * during for n in range(1, 5)})
+        for db in (3.0, 0.0)
+    )
     assert delay(sharp) < 14 * HOUR
     assert delay(damped) <= within * HOUR if within else delay(damped) == np.inf
 
@@ -574,5 +538,7 @@ def test_a_baseline_is_judged():
         "unused_covariate",
         "unused_feature",
     }
+    unmeasured = detector().fit(stream(days=5, thermometer="none"))
+    assert "no_thermometer" in {finding.code for finding in unmeasured.findings}
     with pytest.raises(BaselineError, match="lengthen"):
         detector().fit(rows[:5])

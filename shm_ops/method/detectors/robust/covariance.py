@@ -51,6 +51,8 @@ class Window:
     """Where warmth that no thermometer measures has brought all modes."""
     covered: Floats
     """How much of a recent even load the highest mode no longer shows."""
+    wintry: Bools
+    """Whether snow could be lying."""
     frost: Bools
     unmeasured: Bools
     jammed: Bools
@@ -75,7 +77,7 @@ def window(
     usual, furthest = model.loud_offsets
     first, ones = count + len(usual), np.ones(count)
     doubt = np.nan_to_num(values[:, first:-FLAGS])
-    phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, -FLAGS:-1]).T
+    phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, 1 - FLAGS : -1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
     if model.frequencies:
@@ -117,7 +119,7 @@ def window(
     covariance = added + wander + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
-    flags = frost > 0, unmeasured > 0, jammed > 0.5, lost
+    flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, jammed > 0.5, lost
     none = np.zeros(len(unseen))
     return Window(index, values[:, :count], covariance, passing, beyond, none, none, *flags, seen)
 

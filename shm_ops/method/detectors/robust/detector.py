@@ -7,7 +7,15 @@ import numpy as np
 
 from shm_ops.errors import InputError
 from shm_ops.method.detectors.base import BaselineFinding, Change, DetectorSettings, Sensitivity
-from shm_ops.method.detectors.robust import account, medians, posterior, residuals, statistic, trend
+from shm_ops.method.detectors.robust import (
+    account,
+    frost,
+    medians,
+    posterior,
+    residuals,
+    statistic,
+    trend,
+)
 from shm_ops.method.detectors.robust.covariance import unseen_season, window
 from shm_ops.method.detectors.robust.fit import fit
 from shm_ops.method.detectors.robust.medians import WINDOWS
@@ -64,6 +72,7 @@ class Robust:
             np.zeros(count, np.int64),
             np.full(count, np.nan),
             trend.start(model),
+            frost.start(model),
         )
 
     def update(self, model: Model, state: State, rows: FeatureRows) -> tuple[State, Evidence]:
@@ -140,6 +149,8 @@ class Robust:
             len(model.columns) * model.frequencies,
             residuals.FROST,
         )
+        if model.frequencies:
+            state, running = frost.uncover(model, state, running)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []

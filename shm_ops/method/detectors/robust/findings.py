@@ -8,6 +8,7 @@ from shm_ops.method.detectors.base import BaselineFinding
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
+from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.statistic import SD_PER_PERCENT
 from shm_ops.method.environment.regression import FROST_C
 from shm_ops.times import DAY, YEAR, format_duration, format_time
@@ -33,6 +34,11 @@ def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[Base
     lows = [own.low for own in model.regression.covariates if own.celsius]
     if lows and min(lows) > FROST_C / 2 and model.day == DAY:
         found["no_frost"] = "The baseline saw no frost, so only larger changes show in frost."
+    if model.frequencies and not lows and model.day == DAY:
+        found["no_thermometer"] = (
+            "With no thermometer in Celsius, small cracks are found late, "
+            f"and frost can hide a fall of under {GROSS:g}% until the thaw."
+        )
     if unused:
         why = "constant, faulty or mostly missing in the baseline"
         found["unused_covariate"] = f"Not used, being {why}: {', '.join(unused)}."

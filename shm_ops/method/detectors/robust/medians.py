@@ -40,6 +40,8 @@ class Medians:
     times: Ints
     steps: Ints
     """Time since the slot before."""
+    bridged: Ints
+    """That step two slots earlier: the shortest median now lies after it, the longest before."""
     slots: Floats
     values: Floats
     """Shape (windows, slots, columns); NaN where a window holds too few values."""
@@ -81,12 +83,12 @@ def advance(
             found[0, LONG, cold, :modes] -= _out_of_step(
                 slots[:, :modes], firsts[cold], stops[cold]
             )
-    steps = np.diff(slot_times, prepend=slot_times[:1])[len(recent.times) :]
+    steps = np.diff(slot_times, prepend=slot_times[:1].repeat(3))[len(recent.times) :]
     kept = slice(-SLOTS_A_DAY - 1, None)
     pending = joined[ends[-1] if len(ends) else 0 :]
     after = Recent(pending.copy(), slot_times[kept].copy(), slots[kept].copy())
     medians = np.where(found[1] >= MIN_COUNT, found[0], np.nan)
-    return after, Medians(rows, times[rows], steps, new, medians, found[1])
+    return after, Medians(rows, times[rows], steps[2:], steps[:-2], new, medians, found[1])
 
 
 def shared_move(values: Floats, upper: bool = False) -> Floats:

@@ -63,6 +63,11 @@ class Model:
         return int(max(days * self.day, (fewest - 1) * self.spacing) / 2)
 
     @property
+    def tracked(self) -> bool:
+        """Whether the modes come from raw samples, which also show jams and closures."""
+        return bool(self.loud_offsets.size)
+
+    @property
     def has_thermometer(self) -> bool:
         return any(covariate.temperature for covariate in self.regression.covariates)
 
@@ -82,8 +87,13 @@ class State:
     """The latest residuals."""
     trend: Floats
     """For where each column has stood in the last weeks: its running sum, weight and squares."""
+    frost: Floats
+    """For each mode: how far frost has lately raised it; and after a sudden fall, the rise
+    before that, its size, and the lowest value since."""
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""
+    last_frost: int = 0
+    """When there was last frost, or no thermometer to rule it out."""
     highest: float = 0.0
     episode: Episode | None = None
     """The highest evidence of the present deviation, and that deviation so far."""

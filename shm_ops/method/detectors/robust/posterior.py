@@ -70,9 +70,12 @@ class Budget:
         self, model: Model, medians: Medians, test: Test, evidence: float, onset: int, starts: Ints
     ) -> tuple[Floats, Ints]:
         """The CUSUM at each slot, and the one of ``starts`` at which it last left zero."""
-        # A gap counts for no more than the window could have seen.
-        longest = max(WINDOWS[test.window][0], 2 * model.spacing / model.day)
-        increments = self.rates(test) * np.minimum(medians.steps / model.day, longest)
+        # A gap counts for no more than the window's length, and only once the rows after it have
+        # shown that the change is still there.
+        usual, rates = 2 * model.spacing / model.day, self.rates(test)
+        gaps = np.minimum(medians.bridged / model.day, WINDOWS[test.window][0]) - usual
+        gaps = np.maximum(gaps, 0) * ((rates < 0) | test.borne_out)
+        increments = rates * (np.minimum(medians.steps / model.day, usual) + gaps)
         if evidence <= 0 and not (increments > 0).any():
             return np.zeros(len(starts)), starts
         totals, onsets, ceiling = [], [], CEILING * self.needed

@@ -27,8 +27,8 @@ DISPLACED, DISPLACED_SHARE = 2, 1 / 5
 modes by chance. More modes that are missing, with as many new resonances, have moved."""
 SOME, MOST = 1, 2
 FARTHEST = 1e6
-FLAGS, FROST, UNMEASURED = 7, -5, -4
-"""The table ends with these many columns: phase, thaw, frost, unmeasured, lost, jammed, quiet."""
+FLAGS, STIFFENING, FROST, UNMEASURED = 8, -8, -5, -4
+"""The table's last columns: stiffening, phase, thaw, frost, unmeasured, lost, jammed, quiet."""
 
 
 def scaled(values: Floats, frequencies: bool) -> Floats:
@@ -117,7 +117,8 @@ def table(
     phase = rows.metrics.get("phase", np.zeros(len(rows)))
     jammed = _damped(of_modes(rows, columns, "db"), scaling.heights)
     flags = phase, thaw, prediction.frost, prediction.unmeasured, lost, jammed, quiet
-    return np.column_stack([residuals, of_modes(rows, columns, "loud"), doubt, *flags])
+    loud = of_modes(rows, columns, "loud")
+    return np.column_stack([residuals, loud, doubt, prediction.stiffening, *flags])
 
 
 def _damped(heights: Floats, usual: Floats) -> Bools:

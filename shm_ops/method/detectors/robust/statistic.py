@@ -48,6 +48,9 @@ JAM = 6.0
 """Percent: a deck full of lorries. What snow could add to that does not bring an alarm sooner."""
 JAM_DAYS = 1.0
 """Standing traffic is cleared or turned away within a day."""
+UNSEEN_JAM_DAYS = 0.75
+"""Where the rows cannot show a jam: as long as still leaves a median six hours to fill, if a fall
+of 5% is to alarm within a day."""
 ENDED = 99.0
 """The likelihood ratio at which a fall has ended: the odds that an alarm needs too."""
 CLOSURE_DAYS = 3.5
@@ -81,11 +84,13 @@ class Test:
     """A limit on the evidence's daily gain, for a fall that must outlast a jam or a closure."""
     ended: Bools | bool = False
     """Whether the latest values show that the fall in a longer median is over."""
+    borne_out: Bools | bool = True
+    """Whether they are likelier with the change than without."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     if not model.frequencies:
-        return [shift(window) for window in spans]
+        return [shift(window, spans[SHORT]) for window in spans]
     even = even_sd(times - model.periods[0])
     alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
     longer = [fall(model, spans[index], even, spans[SHORT]) for index in (MIDDLE, LONG)]
@@ -119,17 +124,8 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
     precision = _precision(covariance + load, residuals)
     size, pace = _size(model, window, residuals, precision)
-    # Stuck bearings may have raised the other modes from under snow. Where the rows do not show a
-    # closure, they may also be the shared rise, and in frost the snow may never have shown.
-    unseen = not model.loud_offsets.size
-    raised = np.minimum(rise, 3 * STICKING) * unseen
-    stuck = window.covered * _counted(window.covered) + raised
-    snowed = window.frost & (np.fmin.reduce(residuals, axis=1) + raised > -3 * EVEN) & unseen
-    sure = _size(model, window, residuals + stuck[:, None], precision)[1] * ~snowed
-    fastest = np.minimum(
-        np.maximum(sure, 1 / CLOSURE_DAYS),
-        np.where(window.jammed & (size < GROSS), 1 / JAM_DAYS, np.inf),
-    )
+    sure = _closure_pace(model, window, residuals, rise, covariance, precision)
+    fastest = np.minimum(np.maximum(sure, 1 / CLOSURE_DAYS), _jam_pace(model, window, size))
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing
@@ -148,20 +144,49 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     whole = residuals + np.minimum(stiffer, 0)[:, None]
     alike = -np.nansum(weights * whole, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
     z = np.max([z, _largest_of(below), alike], axis=0)
-    ended = _ended(window, latest, np.maximum(-residuals, 0), load) if latest else False
-    hidden = stiffer > STIFFER
-    return Test(FALL, window.index, z, pace, size, hidden, window.unmeasured, fastest, ended)
+    test = Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
+    return _against_latest(test, window, latest, residuals, load) if latest else test
 
 
-def _ended(window: Window, latest: Window, falls: Floats, load: Floats) -> Bools:
-    """Whether the latest medians lie above the window's by its falls, rather than by nothing.
+def _jam_pace(model: Model, window: Window, size: Floats) -> Floats:
+    """The most that a fall gains if its peaks show a jam, or, with no peaks, if one could fit."""
+    if model.tracked:
+        return np.where(window.jammed & (size < GROSS), 1 / JAM_DAYS, np.inf)
+    return np.where(size < JAM + 3 * EVEN, 1 / UNSEEN_JAM_DAYS, np.inf)
+
+
+def _closure_pace(
+    model: Model, window: Window, moves: Floats, rise: Floats, covariance: Floats, precision: Floats
+) -> Floats:
+    """The pace of what remains if stuck bearings have raised the other modes from under snow."""
+    stuck = window.covered * _counted(window.covered)
+    if model.tracked:
+        return _size(model, window, moves + stuck[:, None], precision)[1]
+    # These rows do not show a closure. So the bearings may also be the shared rise, and the snow
+    # may have come with it and never shown, if the falls are no deeper or more uneven than that.
+    raised = np.minimum(rise, 3 * STICKING)
+    sd, own_sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), _own_sd(precision)
+    deep = np.fmin.reduce(moves + sd, axis=1) + raised < -3 * EVEN
+    spread = np.fmax.reduce(moves - own_sd, axis=1) - np.fmin.reduce(moves + own_sd, axis=1)
+    pace = _size(model, window, moves + (stuck + raised)[:, None], precision)[1]
+    return pace * (~window.wintry | deep | (spread > 3 * STICKING))
+
+
+def _against_latest(
+    test: Test, window: Window, latest: Window, moves: Floats, load: Floats
+) -> Test:
+    """Judge whether the latest medians lie above the window's by its falls, or by nothing.
 
     A new and deeper fall is neither of the two, and is no end.
     """
-    back, falls = latest.residuals - window.residuals, np.nan_to_num(falls)
+    back, falls = latest.residuals - window.residuals, np.fmax(-moves, 0)
     pulls = np.einsum("nij,nj->ni", _precision(latest.covariance + load, back), falls)
     lowest, lowest_now = (np.fmin.reduce(own.residuals, axis=1) for own in (window, latest))
-    return (np.nansum(pulls * (back - falls / 2), axis=1) > np.log(ENDED)) & (lowest_now > lowest)
+    returned = np.nansum(pulls * (back - falls / 2), axis=1)
+    deeper = lowest_now <= lowest
+    return replace(
+        test, ended=(returned > np.log(ENDED)) & ~deeper, borne_out=(returned < 0) | deeper
+    )
 
 
 def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
@@ -174,7 +199,7 @@ def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
 
 def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """The largest fall that counts, and the pace."""
-    own_sd = 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
+    own_sd = _own_sd(precision)
     moves = moves + _mixed(model, moves)
     # A mode that is mostly missing is often another peak when present. Only the time seen counts.
     sizes = np.nan_to_num(np.maximum(-moves - own_sd, 0) * _counted(-moves)) * window.seen
@@ -187,6 +212,11 @@ def _size(model: Model, window: Window, moves: Floats, precision: Floats) -> tup
         largest = np.minimum(largest, 3 * second)
     snow = np.clip(second - JAM, 0, 3 * EVEN)
     return largest, _pace(largest - snow, second - snow)
+
+
+def _own_sd(precision: Floats) -> Floats:
+    """Of each column, given the others."""
+    return 1 / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-12)
 
 
 def _counted(sizes: Floats) -> Floats:
@@ -219,7 +249,7 @@ def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
     return found
 
 
-def shift(window: Window) -> Test:
+def shift(window: Window, latest: Window | None = None) -> Test:
     precision = _precision(window.covariance, window.residuals)
     z = np.maximum(
         _significance(precision, window.residuals), _significance(precision, -window.residuals)
@@ -230,7 +260,9 @@ def shift(window: Window) -> Test:
     # shift does not. So a shift is gross only in units of the present scatter.
     swelling = np.exp(SPREAD_UNIT * np.maximum(residuals[:, -1], 0))
     gross = np.linalg.norm(residuals[:, :-1], axis=1) / swelling
-    return Test(SHIFT, window.index, z, _pace(size, gross), size, window.frost, window.unmeasured)
+    test = Test(SHIFT, window.index, z, _pace(size, gross), size, window.frost, window.unmeasured)
+    now = (latest or window).residuals
+    return replace(test, borne_out=np.nansum(residuals * (now - residuals / 2), axis=1) > 0)
 
 
 def _pace(largest: Floats, second: Floats) -> Floats:

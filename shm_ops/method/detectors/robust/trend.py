@@ -36,10 +36,14 @@ def recall(
 ) -> tuple[State, list[Window], list[statistic.Test]]:
     """The windows with what the last weeks say of them, and the test of a fall from the trend."""
     loads, covered = _covered(model, medians, state.load)
-    spans = [replace(own, covered=covered) for own in spans]
+    frosts = np.maximum.accumulate(np.where(spans[LONG].wintry, medians.times, state.last_frost))
+    melting = medians.times - frosts < statistic.CLOSURE_DAYS * model.day
+    spans = [replace(own, covered=covered, wintry=own.wintry | melting) for own in spans]
     sums, test = _follow(model, state, medians, spans[SHORT], unseen, budget)
     if len(sums):
-        state = replace(state, trend=sums[-1].copy(), load=float(loads[-1]))
+        state = replace(
+            state, trend=sums[-1].copy(), load=float(loads[-1]), last_frost=int(frosts[-1])
+        )
     level = _warmth(medians, sums, unseen)
     return state, [replace(own, level=level) for own in spans], [test]
 
@@ -64,7 +68,7 @@ def _follow(
         unshown = np.clip(np.maximum(risen, (1 - sums[:, 1].max(axis=1)) ** 2), 0, 1)
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
         window = covariance.window(model, medians, LONG, unseen * unshown, calm)
-        window, trend = replace(window, covered=latest.covered), _mean(sums)
+        window, trend = replace(window, covered=latest.covered, wintry=latest.wintry), _mean(sums)
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
         test = statistic.fall(model, since, even, now)
         totals, _ = budget.accumulate(model, medians, test, evidence, 0, medians.times)

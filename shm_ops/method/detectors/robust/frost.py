@@ -1,0 +1,70 @@
+"""A sudden fall from where frost has raised the modes, which would otherwise read as a thaw.
+
+Frost that the regression does not predict can raise a mode by as much as damage lowers it. But a
+deck thaws slowly and breaks at once. So such a fall is taken to stand until it is seen to return.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians, shared_move
+from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
+from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, STIFFER
+from shm_ops.method.rows import Floats
+
+THAW = 24.0
+"""Percent a day. Z24's fastest thaw lowered two modes by 2.9% in three hours."""
+SUDDEN = 6.0
+"""Percent beyond that. No mode of Z24 outran the thaw by half as much."""
+LIGHT_DECK = 3.0
+"""A light deck in the sun may thaw this many times as fast. That must not add up to a step."""
+MOST_UNEVEN = 2.0
+"""Frost raises every mode. What one shows beyond this many times the shared rise is not frost."""
+
+
+def start(model: Model) -> Floats:
+    return np.zeros((4, len(model.columns)))
+
+
+def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Medians]:
+    """The medians, less the frost that hides a sudden fall."""
+    if not len(medians.times):
+        return state, medians
+    own = medians.values[:, :, : len(model.columns)]
+    thawed = THAW * medians.steps[:, None] / model.day
+    before, frozen = _before(medians, own, thawed, state.frost[0])
+    latest = np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE])
+    steps = np.nan_to_num(before - latest) * (before > STIFFER)
+    sudden = (steps > SUDDEN).any(axis=1)
+    rises, falls, lowest = state.frost[1:]
+    hidden = np.zeros(latest.shape)
+    for slot in range(len(hidden)) if sudden.any() or falls.any() else ():
+        # A fall is let go once half of it has returned, or all could have in a thaw, or it shows.
+        stands = latest[slot] - lowest < np.minimum(falls / 2, falls - thawed[slot])
+        stands &= (falls > SUDDEN) & ~(own[LONG, slot] < -SUDDEN)
+        if not stands.any():
+            rises, falls, lowest = 0 * rises, 0 * falls, np.full(len(falls), FROZEN_RISE)
+        if sudden[slot]:
+            rises, falls = np.maximum(rises, before[slot]), np.maximum(falls, steps[slot])
+        lowest = np.fmin(lowest, latest[slot])
+        hidden[slot] = np.clip(np.fmin(latest[slot] + falls, rises), 0, None)
+    values = medians.values.copy()
+    values[:, :, : hidden.shape[1]] -= hidden
+    after = np.array([frozen, rises, falls, lowest * falls.any()])
+    return replace(state, frost=after), replace(medians, values=values)
+
+
+def _before(medians: Medians, own: Floats, thawed: Floats, last: Floats) -> tuple[Floats, Floats]:
+    """What a thaw would have left of the unpredicted rise; and the whole rise at the last slot.
+
+    It is followed together with the predicted rise, so that a thermometer's return makes no step.
+    """
+    possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
+    most = np.minimum(MOST_UNEVEN * shared_move(own[LONG]), FROZEN_RISE) * possible
+    risen = np.fmax(np.minimum(np.fmin.reduce(own), most[:, None]), 0)
+    predicted = np.nan_to_num(medians.values[SHORT, :, STIFFENING, None])
+    total = LIGHT_DECK * np.cumsum(thawed, axis=0)
+    frozen = np.maximum(np.maximum.accumulate(risen + predicted + total), last) - total
+    return np.maximum(np.vstack([last, frozen[:-1]]) - thawed - predicted, 0), frozen[-1]

@@ -1,0 +1,123 @@
+"""The default detector in hard frost, across gaps, and when episodes are at their worst."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.detection import hard_days
+from shm_ops.method.detectors.robust import Robust
+from shm_ops.times import DAY, HOUR, MINUTE
+from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
+
+DAMAGE = ONSET + 5 * DAY
+FROST = np.array([11, 12, 10, 11])
+
+
+def frozen(thermometer="none", thaw=DAMAGE + 9 * DAY, hours=12):
+    """A frost that the baseline did not see. It sets in over two days, and thaws in ``hours``."""
+    rows = stream(days=52, thermometer=thermometer)
+    share = np.clip(
+        np.minimum((rows.times - ONSET) / 2, 24 / hours * (thaw - rows.times)) / DAY, 0, 1
+    )
+    cold = {name: air - (air + 6) * share for name, air in rows.covariates.items()}
+    return replace(rows, values=rows.values * (1 + share[:, None] * FROST / 100), covariates=cold)
+
+
+@pytest.mark.parametrize("thermometer", ["none", "sound"])
+@pytest.mark.parametrize("modes", [[1, 1, 1, 1], [1, 1, 0, 0], [0, 1, 0, 0]])
+def test_a_gross_fall_that_frost_cancels_is_found_and_described(thermometer, modes):
+    rows = frozen(thermometer)
+    assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
+    broken = moved(rows, -11 * np.array(modes), DAMAGE)
+    assert 0 < delay(broken, onset=DAMAGE) < DAY
+    for days in 3, 12:
+        change = watch(broken[broken.times < DAMAGE + days * DAY])[1]
+        assert change.present
+        assert change.percent == pytest.approx(-11 * np.array(modes), abs=2)
+
+
+@pytest.mark.parametrize("hours", [2, 3, 6, 12])
+@pytest.mark.parametrize("percent", [[-8] * 4, [0, 12, 0, 0]], ids=["jam", "mistaken peak"])
+def test_a_sudden_move_in_frost_that_returns_leaves_nothing_for_the_thaw(percent, hours):
+    rows = moved(frozen(thaw=DAMAGE + DAY), percent, DAMAGE, DAMAGE + hours * HOUR)
+    assert delay(rows) == np.inf
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_a_thaw_in_four_hours_is_no_sudden_fall(every):
+    assert watch(frozen(hours=4)[::every])[0].log_odds.max() < Robust.thresholds.watch
+
+
+def test_a_jam_in_frost_may_end_unseen_while_the_deck_thaws():
+    rows = moved(frozen(thaw=DAMAGE + 18 * HOUR), [-8] * 4, DAMAGE, DAMAGE + 6 * HOUR)
+    assert delay(rows[(rows.times < DAMAGE + 5 * HOUR) | (rows.times > DAMAGE + DAY)]) == np.inf
+
+
+def test_a_thermometer_that_returns_in_a_frost_makes_no_step():
+    rows = stream(days=60)
+    cold = np.clip(1.5 * np.sin(2 * np.pi * (rows.times - DAMAGE) / (12 * DAY)), 0, 1)
+    air = rows.covariates["air"] - 25 * cold
+    frost = 1.5 * np.maximum(-air, 0) + 2.5 * cold
+    silent = (rows.times > DAMAGE + DAY) & (rows.times < DAMAGE + 3 * DAY)
+    values = rows.values * (1 + frost[:, None] / 100)
+    rows = replace(rows, values=values, covariates={"air": np.where(silent, np.nan, air)})
+    assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
+
+
+def test_a_fall_in_frost_is_scored_alike_for_any_split():
+    rows, robust = moved(frozen(), [-11] * 4, DAMAGE), detector()
+    model, later = robust.fit(rows[rows.times < END]), rows[rows.times >= END]
+    state, parts = robust.start(model), []
+    for first in range(0, len(later), 7):
+        state, evidence = robust.update(model, state, later[first : first + 7])
+        parts.append(evidence.log_odds)
+    assert np.concatenate(parts) == pytest.approx(watch(rows)[0].log_odds, abs=1e-9)
+
+
+def test_where_rows_cannot_show_a_jam_a_fall_must_outlast_one_yet_alarms_within_a_day():
+    assert delay(moved(stream(), [-7, -5, -6, -7], stop=ONSET + 16 * HOUR)) == np.inf
+    assert delay(moved(stream(), [-5] * 4)) < DAY
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [lambda t: (t < ONSET + 5 * HOUR) | (t > ONSET + 30 * HOUR), lambda t: t % DAY < HOUR],
+    ids=["an outage", "one hour a night"],
+)
+def test_a_gap_counts_only_if_the_fall_is_still_there_after_it(kept):
+    rows = stream(days=36, period=10 * MINUTE)
+    rows = rows[kept(rows.times)]
+    evidence = watch(moved(rows, [-6] * 4, stop=ONSET + 6 * HOUR))[0]
+    assert evidence.log_odds.max() < Robust.thresholds.watch
+    assert delay(moved(rows, [-6] * 4)) == pytest.approx(
+        rows.times[rows.times >= ONSET + DAY][0] - ONSET, abs=HOUR
+    )
+
+
+def test_a_gap_does_not_prolong_a_shift_in_other_features():
+    rows = stream(days=36, period=10 * MINUTE, thermometer="none")
+    noise = np.random.default_rng(0).standard_normal(rows.values.shape)
+    for stop, alarms in (ONSET + 6 * HOUR, False), (np.inf, True):
+        during = (rows.times >= ONSET) & (rows.times < stop)
+        shifted = replace(rows, values=noise + np.outer(during, [8.5, 0, 0, 0]))
+        found = delay(shifted[rows.times % DAY < HOUR], robust=detector(False))
+        assert found < 3 * DAY if alarms else found == np.inf
+
+
+def test_with_no_thermometer_snow_and_a_closure_are_no_crack_though_warmth_deepens_the_fall():
+    rows, percent = stream(thermometer="none"), [0.3, -2.4, -2.3, -2.3]
+    assert delay(moved(rows, percent, stop=ONSET + 64 * HOUR)) == np.inf
+    assert delay(moved(rows, percent)) < 5 * DAY
+
+
+def test_snow_may_lie_for_days_after_the_frost():
+    rows = stream()
+    air = rows.covariates["air"] - 14 * (rows.times < ONSET - DAY)
+    values = rows.values * (1 + 0.1 * (rows.covariates["air"] - air)[:, None] / 100)
+    rows = replace(rows, values=values, covariates={"air": air})
+    assert delay(moved(rows, [0, -2.2, 0, -2.2], stop=ONSET + 60 * HOUR)) == np.inf
+
+
+def test_simulated_episodes_at_their_worst_raise_no_alarm():
+    assert not np.any([hard_days.alarms(seed) for seed in range(3)])
