@@ -95,6 +95,13 @@ def test_a_gap_counts_only_if_the_fall_is_still_there_after_it(kept):
     )
 
 
+def test_a_mode_that_is_missing_after_a_gap_does_not_bear_out_its_fall():
+    rows = moved(stream(days=36), [-6, -2, 0, 0], stop=ONSET + 6 * HOUR)
+    rows = moved(rows, [0, -2, 0, 0], ONSET + 30 * HOUR, ONSET + 36 * HOUR)
+    rows.values[(rows.times > ONSET + 30 * HOUR) & (rows.times < ONSET + 34 * HOUR), 0] = np.nan
+    assert delay(rows[(rows.times < ONSET + 6 * HOUR) | (rows.times > ONSET + 30 * HOUR)]) == np.inf
+
+
 def test_a_gap_does_not_prolong_a_shift_in_other_features():
     rows = stream(days=36, period=10 * MINUTE, thermometer="none")
     noise = np.random.default_rng(0).standard_normal(rows.values.shape)
@@ -109,6 +116,7 @@ def test_with_no_thermometer_snow_and_a_closure_are_no_crack_though_warmth_deepe
     rows, percent = stream(thermometer="none"), [0.3, -2.4, -2.3, -2.3]
     assert delay(moved(rows, percent, stop=ONSET + 64 * HOUR)) == np.inf
     assert delay(moved(rows, percent)) < 5 * DAY
+    assert delay(moved(rows, [0, -2.4, 0, 0])) < 2 * DAY
 
 
 def test_snow_may_lie_for_days_after_the_frost():

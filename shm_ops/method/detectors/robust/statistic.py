@@ -85,7 +85,7 @@ class Test:
     ended: Bools | bool = False
     """Whether the latest values show that the fall in a longer median is over."""
     borne_out: Bools | bool = True
-    """Whether they are likelier with the change than without."""
+    """Whether they still show half of the change."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
@@ -168,8 +168,10 @@ def _closure_pace(
     sd, own_sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), _own_sd(precision)
     deep = np.fmin.reduce(moves + sd, axis=1) + raised < -3 * EVEN
     spread = np.fmax.reduce(moves - own_sd, axis=1) - np.fmin.reduce(moves + own_sd, axis=1)
+    # With no sign of frost either, it takes a fall in half of the modes to suggest snow.
+    few = window.unmeasured & (shared_move(moves) > np.fmin.reduce(moves, axis=1) / 2)
     pace = _size(model, window, moves + (stuck + raised)[:, None], precision)[1]
-    return pace * (~window.wintry | deep | (spread > 3 * STICKING))
+    return pace * (~window.wintry | deep | few | (spread > 3 * STICKING))
 
 
 def _against_latest(
@@ -182,11 +184,13 @@ def _against_latest(
     back, falls = latest.residuals - window.residuals, np.fmax(-moves, 0)
     pulls = np.einsum("nij,nj->ni", _precision(latest.covariance + load, back), falls)
     lowest, lowest_now = (np.fmin.reduce(own.residuals, axis=1) for own in (window, latest))
-    returned = np.nansum(pulls * (back - falls / 2), axis=1)
-    deeper = lowest_now <= lowest
-    return replace(
-        test, ended=(returned > np.log(ENDED)) & ~deeper, borne_out=(returned < 0) | deeper
-    )
+    ended = (np.nansum(pulls * (back - falls / 2), axis=1) > np.log(ENDED)) & (lowest_now > lowest)
+    return replace(test, ended=ended, borne_out=_shows_half(falls, falls - back))
+
+
+def _shows_half(change: Floats, now: Floats) -> Bools:
+    """A column that is missing now shows nothing."""
+    return np.nansum(change * now, axis=1) > (change**2).sum(axis=1) / 2
 
 
 def daily_chances(pace: Floats, unmeasured: Bools) -> Floats:
@@ -261,8 +265,7 @@ def shift(window: Window, latest: Window | None = None) -> Test:
     swelling = np.exp(SPREAD_UNIT * np.maximum(residuals[:, -1], 0))
     gross = np.linalg.norm(residuals[:, :-1], axis=1) / swelling
     test = Test(SHIFT, window.index, z, _pace(size, gross), size, window.frost, window.unmeasured)
-    now = (latest or window).residuals
-    return replace(test, borne_out=np.nansum(residuals * (now - residuals / 2), axis=1) > 0)
+    return replace(test, borne_out=_shows_half(residuals, (latest or window).residuals))
 
 
 def _pace(largest: Floats, second: Floats) -> Floats:
