@@ -13,7 +13,7 @@ from shm_ops.simulate.episodes import Episode, natural_episodes
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, parse_time
 
-SEEDS = range(10510, 10710)
+SEEDS = range(10710, 10910)
 NAMES = "A closure in snow", "A jam of 16 hours", "A jam, then a day without data"
 FROST_ROWS, BASELINE_ROWS = range(1182, 1560, 5), (350, 1100)
 """Z24's longest frost; and baselines that end before its first frost, and after two."""

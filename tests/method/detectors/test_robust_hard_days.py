@@ -49,6 +49,15 @@ def test_a_thaw_in_four_hours_is_no_sudden_fall(every):
     assert watch(frozen(hours=4)[::every])[0].log_odds.max() < Robust.thresholds.watch
 
 
+@pytest.mark.parametrize("missing", [0, 0.3])
+@pytest.mark.parametrize("hours", [6, 12, 72])
+def test_a_thaw_during_a_gap_is_no_sudden_fall(hours, missing):
+    rows = frozen(thaw=DAMAGE + hours * HOUR, hours=hours)
+    rows.values[np.random.default_rng(0).random(rows.values.shape) < missing] = np.nan
+    rows = rows[(rows.times < DAMAGE) | (rows.times >= DAMAGE + hours * HOUR)]
+    assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
+
+
 def test_a_jam_in_frost_may_end_unseen_while_the_deck_thaws():
     rows = moved(frozen(thaw=DAMAGE + 18 * HOUR), [-8] * 4, DAMAGE, DAMAGE + 6 * HOUR)
     assert delay(rows[(rows.times < DAMAGE + 5 * HOUR) | (rows.times > DAMAGE + DAY)]) == np.inf

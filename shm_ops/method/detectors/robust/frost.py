@@ -8,7 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians, shared_move
+from shm_ops.method.detectors.robust.medians import (
+    LONG,
+    MIDDLE,
+    SHORT,
+    WINDOWS,
+    Medians,
+    shared_move,
+)
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, STIFFER
@@ -34,8 +41,10 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
         return state, medians
     own = medians.values[:, :, : len(model.columns)]
     thawed = THAW * medians.steps[:, None] / model.day
-    before, frozen = _before(medians, own, thawed, state.frost[0])
-    latest = np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE])
+    latest = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, : own.shape[2]])
+    least = np.minimum(latest, np.fmin.reduce(own)) - THAW * _gaps(model, state, medians)[:, None]
+    before, frozen = _before(medians, least, thawed, state.frost[0])
+    latest = np.where(np.isfinite(latest), latest, own[MIDDLE])
     steps = np.nan_to_num(before - latest) * (before > STIFFER)
     sudden = (steps > SUDDEN).any(axis=1)
     rises, falls, lowest = state.frost[1:]
@@ -56,15 +65,24 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
     return replace(state, frost=after), replace(medians, values=values)
 
 
-def _before(medians: Medians, own: Floats, thawed: Floats, last: Floats) -> tuple[Floats, Floats]:
+def _gaps(model: Model, state: State, medians: Medians) -> Floats:
+    """Days without data among the last few slots. Medians lag behind a thaw by as much."""
+    count, back = len(medians.times), WINDOWS[MIDDLE][1] - 1
+    times = np.concatenate([state.recent.times[-back:], medians.times])
+    reach = medians.times - np.pad(times, (back, 0), "edge")[-count - back : -back]
+    return np.maximum(reach - back * model.spacing, 0) / model.day
+
+
+def _before(medians: Medians, least: Floats, thawed: Floats, last: Floats) -> tuple[Floats, Floats]:
     """What a thaw would have left of the unpredicted rise; and the whole rise at the last slot.
 
     It is followed together with the predicted rise, so that a thermometer's return makes no step.
     """
     possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
-    most = np.minimum(MOST_UNEVEN * shared_move(own[LONG]), FROZEN_RISE) * possible
-    risen = np.fmax(np.minimum(np.fmin.reduce(own), most[:, None]), 0)
+    shared = shared_move(medians.values[LONG, :, : least.shape[1]])
+    most = np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
     predicted = np.nan_to_num(medians.values[SHORT, :, STIFFENING, None])
+    whole = np.fmax(np.minimum(least, most[:, None]) + predicted, 0)
     total = LIGHT_DECK * np.cumsum(thawed, axis=0)
-    frozen = np.maximum(np.maximum.accumulate(risen + predicted + total), last) - total
+    frozen = np.maximum(np.maximum.accumulate(whole + total), last) - total
     return np.maximum(np.vstack([last, frozen[:-1]]) - thawed - predicted, 0), frozen[-1]
