@@ -8,7 +8,6 @@ from shm_ops.method.detectors.base import BaselineFinding
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
-from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.statistic import SD_PER_PERCENT
 from shm_ops.method.environment.regression import FROST_C
 from shm_ops.times import DAY, YEAR, format_duration, format_time
@@ -37,7 +36,7 @@ def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[Base
     if model.frequencies and not lows and model.day == DAY:
         found["no_thermometer"] = (
             "With no thermometer in Celsius, small cracks are found late, "
-            f"and frost can hide a fall of under {GROSS:g}% until the thaw."
+            "and a hard frost can hide a fall of 10% or so until the thaw."
         )
     if unused:
         why = "constant, faulty or mostly missing in the baseline"

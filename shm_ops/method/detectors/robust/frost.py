@@ -66,8 +66,8 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
 
 
 def _gaps(model: Model, state: State, medians: Medians) -> Floats:
-    """Days without data among the last few slots. Medians lag behind a thaw by as much."""
-    count, back = len(medians.times), WINDOWS[MIDDLE][1] - 1
+    """Days without data within the shortest median, which lags behind a thaw by as much."""
+    count, back = len(medians.times), WINDOWS[SHORT][1] - 1
     times = np.concatenate([state.recent.times[-back:], medians.times])
     reach = medians.times - np.pad(times, (back, 0), "edge")[-count - back : -back]
     return np.maximum(reach - back * model.spacing, 0) / model.day
