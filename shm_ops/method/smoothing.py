@@ -14,6 +14,8 @@ def smoothed(values: Floats, steps: Floats, last: Floats) -> Floats:
     >>> smoothed(np.ones(2), np.log([2, 2]), np.zeros(())).round(9).tolist()
     [0.5, 0.75]
     """
+    if not len(values):
+        return np.empty(values.shape)
     steps = np.clip(steps, 0, _FORGOTTEN).reshape(-1, *[1] * (values.ndim - 1))
     ages, result = np.cumsum(steps, axis=0), np.empty(values.shape)
     breaks = np.flatnonzero(np.diff(ages.ravel() // _MOST_GROWTH)) + 1
