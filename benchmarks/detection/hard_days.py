@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.detection import structure as rig
 from benchmarks.detection.recordings import frequency_rows, lowered
 from benchmarks.detection.structure import Source, share, table
+from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.episodes import Episode, natural_episodes
 from shm_ops.simulate.frequencies import simulate_frequencies
@@ -19,6 +20,19 @@ FROST_ROWS, BASELINE_ROWS = range(1182, 1560, 5), (350, 1100)
 """Z24's longest frost; and baselines that end before its first frost, and after two."""
 FALLS = {"All modes": [1, 1, 1, 1], "Modes 1 and 2": [1, 1, 0, 0], "Mode 2": [0, 1, 0, 0]}
 SIZES, JAMS = (5, 8, 10, 12, 20), (2, 6, 15)
+
+
+def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+    return lowered(rows[(rows.times < at) | (rows.times >= at + DAY)], at, [10] * 4), at + DAY
+
+
+def _growing(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+    grown = np.clip((rows.times - at) / (5 * DAY), 0, 1)[:, None]
+    return replace(rows, values=rows.values * (1 - 0.1 * grown)), at + 5 * DAY
+
+
+HIDDEN = {"All modes, 10%, in a day's gap": _in_a_gap, "All modes, 10%, over 5 days": _growing}
+"""Falls that are not seen to be sudden. Each gives the rows, and when the fall is whole."""
 
 
 def alarms(seed: int) -> list[list[bool]]:
@@ -50,29 +64,53 @@ def overlaps(seeds: Sequence[int] = SEEDS) -> str:
 
 
 def frost() -> str:
-    both = [_in_frost(*names) for names in (("temp",), ())]
-    delays, jams = (np.array(own).T for own in zip(*both, strict=True))
-    names = [f"{name}, {size}%" for name in FALLS for size in SIZES]
-    found = [
-        [name, *(share(own <= days * DAY) for own in pair.T for days in (1, 7, 30))]
-        for name, pair in zip(names, delays, strict=True)
+    trials, jams = zip(*(_in_frost(*names) for names in (("temp",), ())), strict=True)
+    names = [f"{name}, {size}%" for name in FALLS for size in SIZES] + [*HIDDEN]
+    header = ["Fall", "Alarm in a day", "7 d", "30 d", "Read healthy"]
+    tables = []
+    for title, own in zip(("a thermometer", "no thermometer"), trials, strict=True):
+        lines = [
+            [name, *(share(delays <= days * DAY) for days in (1, 7, 30)), share(healthy)]
+            for name, (delays, healthy) in zip(names, np.transpose(own, (1, 2, 0)), strict=True)
+        ]
+        tables.append(table(f"Falls in the frost on Z24, with {title}", header, lines))
+    lines = [
+        [f"{h} h", *map(share, own)]
+        for h, own in zip(JAMS, np.transpose(jams, (2, 0, 1)), strict=True)
     ]
-    header = ["Fall", "In a day", "7 d", "30 d", "No thermometer: in a day", "7 d", "30 d"]
-    lines = [[f"{h} h", *map(share, pair.T)] for h, pair in zip(JAMS, jams, strict=True)]
     passing = table("A passing fall", ["All modes 6% for", "Alarms", "With no thermometer"], lines)
-    return f"{table('Falls in the frost on Z24', header, found)}\n\n{passing}"
+    return "\n\n".join([*tables, passing])
 
 
-def _in_frost(*covariates: str) -> tuple[list[list[float]], list[list[bool]]]:
-    """At each time, the delay for each fall, and whether each jam alarmed."""
-    rows, delays, jams = frequency_rows("z24/frequencies.csv", *covariates), [], []
+def _in_frost(*covariates: str) -> tuple[list[list[tuple[float, bool]]], list[list[bool]]]:
+    """At each time, what became of each fall, and whether each jam alarmed."""
+    rows, trials, jams = frequency_rows("z24/frequencies.csv", *covariates), [], []
     falls = [[size * own for own in modes] for modes in FALLS.values() for size in SIZES]
     for length in BASELINE_ROWS:
         source = Source.learn(rows, int(rows.times[length]))
         for at in rows.times[FROST_ROWS].tolist():
             source, month = source.until(rows, at), rows[rows.times <= at + 30 * DAY]
-            delays.append([source.watch(lowered(month, at, fall)).alarm - at for fall in falls])
+            cases = [(lowered(month, at, fall), at) for fall in falls]
+            cases += [hide(month, at) for hide in HIDDEN.values()]
+            trials.append([_nightly(source, *case) for case in cases])
             jammed = lowered(month, at, [6] * 4)
             cleared = (lowered(jammed, at + h * HOUR, [-600 / 94] * 4) for h in JAMS)
             jams.append([bool(np.isfinite(source.watch(own).alarm)) for own in cleared])
-    return delays, jams
+    return trials, jams
+
+
+def _nightly(source: Source, rows: FeatureRows, whole: int) -> tuple[float, bool]:
+    """The delay from when the fall is whole; and whether a check after its first two days gave
+    neither a watch nor an alarm, though it had data."""
+    healthy = False
+    for night in range(whole + 2 * DAY, int(rows.times[-1]) + DAY, DAY):
+        own = rows[(rows.times >= source.origin) & (rows.times < night)]
+        if len(own) > 6:
+            watched = source.watch(own)
+            if np.isfinite(watched.alarm):
+                return watched.alarm - whole, healthy
+            healthy |= (
+                watched.evidence.log_odds[-1] < Robust.thresholds.watch and not watched.change.thaw
+            )
+            source = source.until(own, night)
+    return np.inf, healthy

@@ -64,6 +64,15 @@ def test_an_alarm_whose_change_has_passed_stays_open(alarmed):
     assert alarmed.run(3001).alarm_time == faded.alarm_time
 
 
+def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site):
+    assert record(site, 1400, 2200, -9).run(2200).status is Status.HEALTHY
+    doubted = record(site, 2500, 3100).run(3100)
+    assert doubted.status is Status.WATCH
+    assert "fell by 9% from its height in the frost" in doubted.reason
+    site.act("dismiss")
+    assert record(site, 3100, 3500).run(3500).status is Status.HEALTHY
+
+
 def test_a_long_exclusion_shows_and_can_be_undone(site):
     site.run(1400)
     site.act("exclude", Period(at(1400), at(0) + 80 * DAY))

@@ -88,6 +88,8 @@ class Change:
     """As in ``Sensitivity``, for the present season and weather."""
     episode: Episode | None = None
     """The deviation so far, while any of its evidence is left."""
+    thaw: Episode | None = None
+    """A fall from where frost had raised the modes, while it may be either a thaw or damage."""
 
 
 @dataclass(frozen=True)

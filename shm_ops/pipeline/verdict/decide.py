@@ -3,8 +3,8 @@
 In order of precedence:
 
 1. ``alarm``: a source that decides has crossed the threshold since the last closing action.
-2. ``watch``: such evidence is building, a mode has vanished, a sensor's features have changed for
-   good, or the baseline was edited over a change.
+2. ``watch``: such evidence is building, a fall in frost may be damage, a mode has vanished, a
+   sensor's features have changed for good, or the baseline was edited over a change.
 3. ``no_data``, ``sensor_fault`` or ``learning``: something is not being watched.
 4. ``healthy``: enough recent data gave evidence, and it shows no change.
 """
@@ -342,6 +342,10 @@ def _watches(
                 None,
                 absorbed,
             )
+            break
+    for own in facts.sources:
+        if (thaw := own.change.thaw) and facts.decides(own):
+            yield words.thaw_or_damage(thaw, modes[own.source.label]), None, thaw.start
             break
     # A mode that only a faulty sensor could see is missing for that reason.
     whole = not any(sensor.fault or sensor.failed for sensor in result.sensors)

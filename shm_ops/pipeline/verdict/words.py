@@ -158,6 +158,15 @@ def vanished(modes: Iterable[ModeSummary]) -> list[str]:
     ]
 
 
+def thaw_or_damage(thaw: Episode, modes: Sequence[ModeSummary]) -> str:
+    falls = [(thaw.percent[m.column], m.name) for m in modes if isfinite(thaw.percent[m.column])]
+    fall, name = min(falls)
+    return (
+        f"{name} fell by {-fall:.0f}% from its height in the frost, around "
+        f"{format_time(thaw.start)}: dismiss this if the deck has thawed, and inspect it if not"
+    )
+
+
 def some(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

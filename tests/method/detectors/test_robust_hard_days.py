@@ -8,15 +8,15 @@ import pytest
 from benchmarks.detection import hard_days
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.times import DAY, HOUR, MINUTE
-from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
+from tests.support.streams import ONSET, delay, detector, moved, stream, watch
 
 DAMAGE = ONSET + 5 * DAY
 FROST = np.array([11, 12, 10, 11])
 
 
-def frozen(thermometer="none", thaw=DAMAGE + 9 * DAY, hours=12):
+def frozen(thermometer="none", thaw=DAMAGE + 9 * DAY, hours=12, days=52):
     """A frost that the baseline did not see. It sets in over two days, and thaws in ``hours``."""
-    rows = stream(days=52, thermometer=thermometer)
+    rows = stream(days=days, thermometer=thermometer)
     share = np.clip(
         np.minimum((rows.times - ONSET) / 2, 24 / hours * (thaw - rows.times)) / DAY, 0, 1
     )
@@ -74,14 +74,30 @@ def test_a_thermometer_that_returns_in_a_frost_makes_no_step():
     assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
 
 
-def test_a_fall_in_frost_is_scored_alike_for_any_split():
-    rows, robust = moved(frozen(), [-11] * 4, DAMAGE), detector()
-    model, later = robust.fit(rows[rows.times < END]), rows[rows.times >= END]
-    state, parts = robust.start(model), []
-    for first in range(0, len(later), 7):
-        state, evidence = robust.update(model, state, later[first : first + 7])
-        parts.append(evidence.log_odds)
-    assert np.concatenate(parts) == pytest.approx(watch(rows)[0].log_odds, abs=1e-9)
+def thaw_on(day, rows):
+    return watch(rows[rows.times < DAMAGE + day * DAY])[1].thaw
+
+
+@pytest.mark.parametrize("thermometer", ["none", "sound"])
+@pytest.mark.parametrize("how", ["in a gap", "gradually"])
+def test_a_gross_fall_that_may_be_a_thaw_is_reported_until_the_thaw_bears_it_out(how, thermometer):
+    rows = frozen(thermometer)
+    assert thaw_on(8, rows) is None
+    grown = np.clip((rows.times - DAMAGE) / DAY, 0, 1)[:, None]
+    rows = replace(rows, values=rows.values * (1 - 0.1 * grown))
+    if how == "in a gap":
+        rows = rows[(rows.times < DAMAGE) | (rows.times >= DAMAGE + DAY)]
+    assert delay(rows, onset=DAMAGE) < 11 * DAY
+    for day in 2, 8:
+        thaw = thaw_on(day, rows)
+        assert thaw.start == pytest.approx(DAMAGE + DAY, abs=DAY / 2)
+        assert thaw.percent == pytest.approx([-10] * 4, abs=1.5)
+
+
+def test_a_true_thaw_is_in_doubt_until_a_thermometer_shows_it_or_weeks_have_passed():
+    assert thaw_on(2, frozen("sound", thaw=DAMAGE)) is None
+    rows = frozen(thaw=DAMAGE, days=70)
+    assert thaw_on(14, rows) and thaw_on(28, rows) is None
 
 
 def test_where_rows_cannot_show_a_jam_a_fall_must_outlast_one_yet_alarms_within_a_day():

@@ -47,7 +47,7 @@ def follow(
             start = episode.start if episode else int(course.onsets[leaders[slot], slot])
             moved = course.windows[test.window].residuals[slot]
             highest = float(peaks[slot])
-            episode = Episode(start, max(time, start), test.kind, _percent(model, moved))
+            episode = Episode(start, max(time, start), test.kind, percent(model, moved))
         elif episode and significant[leaders[slot]][slot]:
             episode = replace(episode, end=max(time, episode.end))
         if not peaks[slot]:
@@ -77,10 +77,11 @@ def follow(
         size=float(max((test.size[-1] for test in showing), default=0)),
         lasting_size=float(max(lasting, default=0)),
         onset=episode.start if episode else None,
-        percent=_percent(model, now),
+        percent=percent(model, now),
         three_nights_percent=three,
         seven_nights_percent=seven,
         episode=episode,
+        thaw=state.thaw,
     )
     return replace(state, highest=highest, episode=episode, change=change)
 
@@ -101,9 +102,9 @@ def circumstances(model: Model, state: State, time: int, predicted_hz: Floats) -
     return replace(state, change=change)
 
 
-def _percent(model: Model, residuals: Floats) -> tuple[float, ...]:
+def percent(model: Model, residuals: Floats) -> tuple[float, ...]:
     if not model.frequencies:
         return ()
-    percent = np.full(model.width, np.nan)
-    percent[model.columns] = 100 * np.expm1(residuals / 100)
-    return tuple(percent.tolist())
+    moves = np.full(model.width, np.nan)
+    moves[model.columns] = 100 * np.expm1(residuals / 100)
+    return tuple(moves.tolist())

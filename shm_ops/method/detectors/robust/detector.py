@@ -14,6 +14,7 @@ from shm_ops.method.detectors.robust import (
     posterior,
     residuals,
     statistic,
+    thaw,
     trend,
 )
 from shm_ops.method.detectors.robust.covariance import unseen_season, window
@@ -150,7 +151,7 @@ class Robust:
             residuals.FROST,
         )
         if model.frequencies:
-            state, running = frost.uncover(model, state, running)
+            state, running = frost.uncover(model, thaw.follow(model, state, running), running)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []

@@ -19,7 +19,7 @@ from shm_ops.method.detectors.robust.medians import (
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, STIFFER
-from shm_ops.method.rows import Floats
+from shm_ops.method.rows import Bools, Floats
 
 THAW = 24.0
 """Percent a day. Z24's fastest thaw lowered two modes by 2.9% in three hours."""
@@ -43,12 +43,12 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
     thawed = THAW * medians.steps[:, None] / model.day
     latest = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, : own.shape[2]])
     least = np.minimum(latest, np.fmin.reduce(own)) - THAW * _gaps(model, state, medians)[:, None]
-    before, frozen = _before(medians, least, thawed, state.frost[0])
+    before, frozen = _before(model, medians, least, thawed, state.frost[0])
     latest = np.where(np.isfinite(latest), latest, own[MIDDLE])
     steps = np.nan_to_num(before - latest) * (before > STIFFER)
-    sudden = (steps > SUDDEN).any(axis=1)
+    sudden = steps.max(axis=1) > SUDDEN
     rises, falls, lowest = state.frost[1:]
-    hidden = np.zeros(latest.shape)
+    hidden = np.zeros_like(latest)
     for slot in range(len(hidden)) if sudden.any() or falls.any() else ():
         # A fall is let go once half of it has returned, or all could have in a thaw, or it shows.
         stands = latest[slot] - lowest < np.minimum(falls / 2, falls - thawed[slot])
@@ -65,6 +65,13 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
     return replace(state, frost=after), replace(medians, values=values)
 
 
+def possible_rise(model: Model, medians: Medians) -> tuple[Bools, Floats]:
+    """Whether there may be frost, and the most of a mode's rise that it could explain."""
+    possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
+    shared = shared_move(medians.values[LONG, :, : len(model.columns)])
+    return possible, np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
+
+
 def _gaps(model: Model, state: State, medians: Medians) -> Floats:
     """Days without data within the shortest median, which lags behind a thaw by as much."""
     count, back = len(medians.times), WINDOWS[SHORT][1] - 1
@@ -73,14 +80,14 @@ def _gaps(model: Model, state: State, medians: Medians) -> Floats:
     return np.maximum(reach - back * model.spacing, 0) / model.day
 
 
-def _before(medians: Medians, least: Floats, thawed: Floats, last: Floats) -> tuple[Floats, Floats]:
+def _before(
+    model: Model, medians: Medians, least: Floats, thawed: Floats, last: Floats
+) -> tuple[Floats, Floats]:
     """What a thaw would have left of the unpredicted rise; and the whole rise at the last slot.
 
     It is followed together with the predicted rise, so that a thermometer's return makes no step.
     """
-    possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
-    shared = shared_move(medians.values[LONG, :, : least.shape[1]])
-    most = np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
+    most = possible_rise(model, medians)[1]
     predicted = np.nan_to_num(medians.values[SHORT, :, STIFFENING, None])
     whole = np.fmax(np.minimum(least, most[:, None]) + predicted, 0)
     total = LIGHT_DECK * np.cumsum(thawed, axis=0)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from shm_ops.method.detectors.base import BaselineFinding, Change, Sensitivity
 from shm_ops.method.detectors.robust.medians import WINDOWS, Recent
 from shm_ops.method.detectors.robust.null import Null
@@ -90,6 +92,9 @@ class State:
     frost: Floats
     """For each mode: how far frost has lately raised it; and after a sudden fall, the rise
     before that, its size, and the lowest value since."""
+    peaks: Floats = field(default_factory=lambda: np.zeros(1))
+    """Each mode's highest rise in this winter's frost: beyond the prediction, and in all."""
+    thaw: Episode | None = None
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""
     last_frost: int = 0

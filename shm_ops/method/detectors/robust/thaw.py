@@ -1,0 +1,49 @@
+"""A large fall from where frost had raised the modes, which may be a thaw or damage.
+
+If it is gradual, or comes during a gap in the data, the frequencies cannot tell which until the
+frost has gone. It gives no evidence, and is reported, since a person can tell whether it thawed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust.account import percent
+from shm_ops.method.detectors.robust.medians import LONG, Medians
+from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.residuals import STIFFENING
+from shm_ops.method.detectors.robust.statistic import (
+    EVEN_RISE_DAYS,
+    FALL,
+    FROZEN_RISE,
+    LONGEST_CHANCE,
+)
+from shm_ops.method.rows import Episode
+
+
+def follow(model: Model, state: State, medians: Medians) -> State:
+    """Keep such a fall until a thermometer rules out frost, or for a week after it last showed."""
+    if not len(medians.times):
+        return state
+    day = medians.values[LONG, :, : len(model.columns)]
+    possible, most = frost.possible_rise(model, medians)
+    # A thermometer's return lowers the residuals, and a predicted thaw the frequencies. Damage
+    # lowers both.
+    predicted = np.nan_to_num(medians.values[LONG, :, STIFFENING])
+    added = np.stack([0 * predicted, predicted], axis=1)[:, :, None]
+    rises = np.nan_to_num(np.minimum(day, most[:, None]))[:, None] + added
+    forgotten = np.cumsum(medians.steps / (EVEN_RISE_DAYS * model.day) + ~possible)
+    forgotten = FROZEN_RISE * forgotten[:, None, None]
+    peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
+    falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > frost.SUDDEN / 2)
+    mild = np.maximum.accumulate(np.where(possible, 0, medians.times))
+    expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
+    thaw = state.thaw
+    for slot in np.flatnonzero(falls.max(axis=1) > frost.SUDDEN).tolist():
+        time, moved = int(medians.times[slot]), percent(model, -falls[slot])
+        if thaw is None or thaw.end < expired[slot]:
+            thaw = Episode(time - model.lag(LONG), time, FALL, moved)
+        thaw = replace(thaw, end=time, percent=tuple(np.minimum(thaw.percent, moved).tolist()))
+    thaw = thaw if thaw and thaw.end >= expired[-1] else None
+    return replace(state, peaks=peaks[-1].copy(), thaw=thaw)
