@@ -20,6 +20,7 @@ _CASES = {
     "later": ("later", "run"),
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
+    "thaws": ("hard_days", "thaws"),
     "telegraph": ("recordings", "telegraph_road"),
     "z24_raw": ("recordings", "z24_raw"),
     "ncree": ("recordings", "ncree"),

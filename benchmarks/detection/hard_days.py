@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.detection import structure as rig
-from benchmarks.detection.recordings import frequency_rows, lowered
+from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, lowered
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.episodes import Episode, natural_episodes
 from shm_ops.simulate.frequencies import simulate_frequencies
-from shm_ops.times import DAY, HOUR, parse_time
+from shm_ops.times import DAY, HOUR, YEAR, parse_time
 
-SEEDS = range(10710, 10910)
+SEEDS, THAW_SEEDS = range(10710, 10910), range(10910, 10940)
 NAMES = "A closure in snow", "A jam of 16 hours", "A jam, then a day without data"
 FROST_ROWS, BASELINE_ROWS = range(1182, 1560, 5), (350, 1100)
 """Z24's longest frost; and baselines that end before its first frost, and after two."""
@@ -80,6 +80,37 @@ def frost() -> str:
     ]
     passing = table("A passing fall", ["All modes 6% for", "Alarms", "With no thermometer"], lines)
     return "\n\n".join([*tables, passing])
+
+
+def thaws(seeds: Sequence[int] = THAW_SEEDS) -> str:
+    """What the watch for a fall in frost costs a healthy bridge, if nobody dismisses it."""
+    z24 = frequency_rows("z24/frequencies.csv", "temp")[:Z24_DAMAGE]
+    lines = [
+        [f"Z24, {length} rows", *map(str, _doubted(z24, int(z24.times[length])))]
+        for length in BASELINE_ROWS
+    ]
+    years = np.transpose(rig.over_seeds(doubted_in_a_year, seeds))
+    cells = [f"in {share(own > 0)}; mean {own.mean():.0f}, most {own.max()}" for own in years]
+    lines.append([f"Simulated, 60 d; a year of seeds from {seeds[0]}", *cells])
+    return table("Healthy days on watch", ["Baseline", "Days", "With no thermometer"], lines)
+
+
+def doubted_in_a_year(seed: int) -> list[int]:
+    end = parse_time("2025-01-01") + int(np.random.default_rng(seed).integers(365)) * DAY
+    return _doubted(simulate_frequencies(seed, end - 60 * DAY, end + YEAR), end)
+
+
+def _doubted(rows: FeatureRows, end: int) -> list[int]:
+    """Nightly checks that report a thaw or damage, with a thermometer and without."""
+    counts = []
+    for stream in rows, replace(rows, covariates={}):
+        source, count = Source.learn(stream, end), 0
+        for night in range(end + DAY, int(stream.times[-1]), DAY):
+            own = stream[(stream.times >= source.origin) & (stream.times < night)]
+            count += source.watch(own).change.thaw is not None
+            source = source.until(own, night)
+        counts.append(count)
+    return counts
 
 
 def _in_frost(*covariates: str) -> tuple[list[list[tuple[float, bool]]], list[list[bool]]]:

@@ -72,6 +72,7 @@ def test_a_thermometer_that_returns_in_a_frost_makes_no_step():
     values = rows.values * (1 + frost[:, None] / 100)
     rows = replace(rows, values=values, covariates={"air": np.where(silent, np.nan, air)})
     assert watch(rows)[0].log_odds.max() < Robust.thresholds.watch
+    assert thaw_on(5, rows) is None
 
 
 def thaw_on(day, rows):
@@ -92,6 +93,19 @@ def test_a_gross_fall_that_may_be_a_thaw_is_reported_until_the_thaw_bears_it_out
         thaw = thaw_on(day, rows)
         assert thaw.start == pytest.approx(DAMAGE + DAY, abs=DAY / 2)
         assert thaw.percent == pytest.approx([-10] * 4, abs=1.5)
+
+
+def test_the_doubt_does_not_lapse_while_a_thermometer_shows_frost():
+    rows = frozen("sound", thaw=DAMAGE + 40 * DAY, days=75)
+    grown = np.clip((rows.times - DAMAGE) / DAY, 0, 1)[:, None]
+    rows = replace(rows, values=rows.values * (1 - 0.08 * grown))
+    assert thaw_on(30, rows).start < DAMAGE + 2 * DAY
+
+
+def test_a_fall_from_a_slight_frost_is_in_doubt_too():
+    rows = moved(stream(days=52, thermometer="none"), [3] * 4, ONSET)
+    grown = np.clip((rows.times - DAMAGE) / (2 * DAY), 0, 1)[:, None]
+    assert thaw_on(3, replace(rows, values=rows.values * (1 - 0.08 * grown)))
 
 
 def test_a_true_thaw_is_in_doubt_until_a_thermometer_shows_it_or_weeks_have_passed():

@@ -12,18 +12,19 @@ from shm_ops.method.detectors.robust import frost
 from shm_ops.method.detectors.robust.account import percent
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model, State
-from shm_ops.method.detectors.robust.residuals import STIFFENING
+from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING
 from shm_ops.method.detectors.robust.statistic import (
     EVEN_RISE_DAYS,
     FALL,
     FROZEN_RISE,
     LONGEST_CHANCE,
+    STIFFER,
 )
 from shm_ops.method.rows import Episode
 
 
 def follow(model: Model, state: State, medians: Medians) -> State:
-    """Keep such a fall until a thermometer rules out frost, or for a week after it last showed."""
+    """Keep such a fall until a thermometer rules out frost, or a week after either last showed."""
     if not len(medians.times):
         return state
     day = medians.values[LONG, :, : len(model.columns)]
@@ -36,14 +37,17 @@ def follow(model: Model, state: State, medians: Medians) -> State:
     forgotten = np.cumsum(medians.steps / (EVEN_RISE_DAYS * model.day) + ~possible)
     forgotten = FROZEN_RISE * forgotten[:, None, None]
     peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
-    falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > frost.SUDDEN / 2)
+    falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
     mild = np.maximum.accumulate(np.where(possible, 0, medians.times))
     expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
-    thaw = state.thaw
-    for slot in np.flatnonzero(falls.max(axis=1) > frost.SUDDEN).tolist():
-        time, moved = int(medians.times[slot]), percent(model, -falls[slot])
-        if thaw is None or thaw.end < expired[slot]:
-            thaw = Episode(time - model.lag(LONG), time, FALL, moved)
-        thaw = replace(thaw, end=time, percent=tuple(np.minimum(thaw.percent, moved).tolist()))
+    thaw, shows = state.thaw, falls.max(axis=1) > frost.SUDDEN
+    frozen = medians.values[LONG, :, FROST] > 0
+    for slot in np.flatnonzero(shows | frozen).tolist() if thaw or shows.any() else ():
+        time = int(medians.times[slot])
+        thaw = replace(thaw, end=time) if thaw and thaw.end >= expired[slot] else None
+        if shows[slot]:
+            moved = percent(model, -falls[slot])
+            thaw = thaw or Episode(time - model.lag(LONG), time, FALL, moved)
+            thaw = replace(thaw, percent=tuple(np.minimum(thaw.percent, moved).tolist()))
     thaw = thaw if thaw and thaw.end >= expired[-1] else None
     return replace(state, peaks=peaks[-1].copy(), thaw=thaw)
