@@ -13,7 +13,7 @@ from shm_ops.simulate.features import Change, Scenario, simulate
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
 
-SEEDS = range(10210, 10260)
+SEEDS = range(10940, 10990)
 YEARS = 4
 BASELINES = (60 * DAY, YEAR)
 _YEAR = YEAR // HOUR
