@@ -1,7 +1,8 @@
 """Days that are too rare to show in years of ordinary ones: episodes at their worst, and frost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,12 +27,19 @@ def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     return lowered(rows[(rows.times < at) | (rows.times >= at + DAY)], at, [10] * 4), at + DAY
 
 
-def _growing(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
-    grown = np.clip((rows.times - at) / (5 * DAY), 0, 1)[:, None]
-    return replace(rows, values=rows.values * (1 - 0.1 * grown)), at + 5 * DAY
+def _growing(percent: list[int], days: int, rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+    grown = np.clip((rows.times - at) / (days * DAY), 0, 1)[:, None]
+    return replace(rows, values=rows.values * (1 - grown * percent / 100)), at + days * DAY
 
 
-HIDDEN = {"All modes, 10%, in a day's gap": _in_a_gap, "All modes, 10%, over 5 days": _growing}
+HIDDEN: dict[str, Callable[[FeatureRows, int], tuple[FeatureRows, int]]] = {
+    "All modes, 10%, in a day's gap": _in_a_gap,
+    "All modes, 10%, over 5 days": partial(_growing, [10] * 4, 5),
+    "All modes, 10%, over 10 days": partial(_growing, [10] * 4, 10),
+    "All modes, 15%, over 10 days": partial(_growing, [15] * 4, 10),
+    "By 5, 10, 7 and 3%, over 10 days": partial(_growing, [5, 10, 7, 3], 10),
+    "Mode 2, 10%, over 10 days": partial(_growing, [0, 10, 0, 0], 10),
+}
 """Falls that are not seen to be sudden. Each gives the rows, and when the fall is whole."""
 
 

@@ -68,7 +68,7 @@ def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site):
     assert record(site, 1400, 2200, -9).run(2200).status is Status.HEALTHY
     doubted = record(site, 2500, 3100).run(3100)
     assert doubted.status is Status.WATCH
-    assert "fell by 9% from its height in the frost" in doubted.reason
+    assert "fell 9% below its expected height in the frost" in doubted.reason
     site.act("dismiss")
     assert record(site, 3100, 3500).run(3500).status is Status.HEALTHY
 

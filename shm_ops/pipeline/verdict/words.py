@@ -162,7 +162,7 @@ def thaw_or_damage(thaw: Episode, modes: Sequence[ModeSummary]) -> str:
     falls = [(thaw.percent[m.column], m.name) for m in modes if isfinite(thaw.percent[m.column])]
     fall, name = min(falls)
     return (
-        f"{name} fell by {-fall:.0f}% from its height in the frost, around "
+        f"{name} fell {-fall:.0f}% below its expected height in the frost, around "
         f"{format_time(thaw.start)}: dismiss this if the deck has thawed, and inspect it if not"
     )
 

@@ -102,6 +102,21 @@ def test_the_doubt_does_not_lapse_while_a_thermometer_shows_frost():
     assert thaw_on(30, rows).start < DAMAGE + 2 * DAY
 
 
+@pytest.mark.parametrize("thermometer", ["none", "sound"])
+def test_a_mode_that_stays_behind_as_frost_raises_the_others_is_in_doubt(thermometer):
+    rows = frozen(thermometer)
+    grown = np.clip((rows.times - ONSET) / (2 * DAY), 0, 1)[:, None]
+    rows = replace(rows, values=rows.values * (1 - grown * [0, 0.09, 0, 0]))
+    assert np.argmin(thaw_on(2, rows).percent) == 1
+
+
+def test_the_height_of_a_frost_is_kept_while_a_thermometer_shows_it():
+    rows = frozen("sound", thaw=DAMAGE + 40 * DAY, days=75)
+    grown = np.clip((rows.times - DAMAGE) / (28 * DAY), 0, 1)[:, None]
+    assert thaw_on(30, rows) is None
+    assert thaw_on(30, replace(rows, values=rows.values * (1 - 0.08 * grown)))
+
+
 def test_a_fall_from_a_slight_frost_is_in_doubt_too():
     rows = moved(stream(days=52, thermometer="none"), [3] * 4, ONSET)
     grown = np.clip((rows.times - DAMAGE) / (2 * DAY), 0, 1)[:, None]

@@ -34,14 +34,18 @@ def follow(model: Model, state: State, medians: Medians) -> State:
     predicted = np.nan_to_num(medians.values[LONG, :, STIFFENING])
     added = np.stack([0 * predicted, predicted], axis=1)[:, :, None]
     rises = np.nan_to_num(np.minimum(day, most[:, None]))[:, None] + added
-    forgotten = np.cumsum(medians.steps / (EVEN_RISE_DAYS * model.day) + ~possible)
+    frozen = medians.values[LONG, :, FROST] > 0
+    # A thermometer says when the frost is over. Without one, its height must fade.
+    forgotten = np.cumsum(medians.steps * ~frozen / (EVEN_RISE_DAYS * model.day) + ~possible)
     forgotten = FROZEN_RISE * forgotten[:, None, None]
     peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
     falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
+    # Frost raises every mode, so one that stays behind the shared rise has fallen too.
+    shared = most[:, None] / frost.MOST_UNEVEN
+    falls = np.fmax(falls, (shared - day) * (shared > STIFFER))
     mild = np.maximum.accumulate(np.where(possible, 0, medians.times))
     expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
     thaw, shows = state.thaw, falls.max(axis=1) > frost.SUDDEN
-    frozen = medians.values[LONG, :, FROST] > 0
     for slot in np.flatnonzero(shows | frozen).tolist() if thaw or shows.any() else ():
         time = int(medians.times[slot])
         thaw = replace(thaw, end=time) if thaw and thaw.end >= expired[slot] else None
