@@ -241,7 +241,8 @@ def _time(query: str) -> str:
 def _quote(tag: str) -> str:
     """A template for one of the words, unless they belong to an earlier status."""
     unknown = "{{ else }}(see the dashboard){{ end }}"
-    current = f"{{{{ if eq .Value $values.since.Value }}}}{{{{ .Labels.{tag} }}}}{unknown}"
+    word = f"{{{{ with .Labels.{tag} }}}}{{{{ . }}}}{{{{ end }}}}"
+    current = f"{{{{ if eq .Value $values.since.Value }}}}{word}{unknown}"
     return f"{{{{ with $values.words }}}}{current}{unknown}"
 
 

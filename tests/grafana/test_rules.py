@@ -241,6 +241,15 @@ def test_a_watch_fires_and_fades(site):
     assert grafana.settle(site.clock()) == {}
 
 
+def test_a_watch_with_no_location_is_described_without_one(site):
+    healthy = site.record(1500).run(1500)
+    context, now = Context.open(site.workspace, site.id), site.clock()
+    note_publication(context, now)
+    publish(context, replace(healthy, status=Status.WATCH, since_time=at(1490)), healthy, now)
+    alert = alerting(site.workspace).settle(site.clock())["Watch"]["bridge"]
+    assert alert["description"].lstrip().startswith("Evidence of a change")
+
+
 def test_awkward_names_fire_link_and_once_retired_fire_only_for_damage(tmp_path, influx, database):
     site = influx_site(tmp_path, influx, database, structure=AWKWARD, sensors=(AWKWARD, "b"))
     site.record(damaged_from=1800).run(2400)
