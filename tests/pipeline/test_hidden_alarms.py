@@ -11,6 +11,7 @@ import pytest
 from shm_ops import pipeline, series
 from shm_ops.config import Period
 from shm_ops.errors import InputError, StateBehindError
+from shm_ops.method.detectors.robust import frost
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.status import retired_in_alarm
@@ -64,8 +65,10 @@ def test_an_alarm_whose_change_has_passed_stays_open(alarmed):
     assert alarmed.run(3001).alarm_time == faded.alarm_time
 
 
-def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site):
-    assert record(site, 1400, 2200, -9).run(2200).status is Status.HEALTHY
+def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monkeypatch):
+    monkeypatch.setattr(frost, "DAY", 0)  # Lets a baseline of minutes have weather.
+    record(record(site, 1400, 1500, -3), 1500, 1600, -6)
+    assert record(site, 1600, 2200, -9).run(2200).status is Status.HEALTHY
     doubted = record(site, 2500, 3100).run(3100)
     assert doubted.status is Status.WATCH
     assert "fell 9% below its expected height in the frost" in doubted.reason

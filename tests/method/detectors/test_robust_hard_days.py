@@ -44,6 +44,20 @@ def test_a_sudden_move_in_frost_that_returns_leaves_nothing_for_the_thaw(percent
     assert delay(rows) == np.inf
 
 
+@pytest.mark.parametrize("days", [0.3, 1, 5])
+@pytest.mark.parametrize("percent", [9, 13, 20])
+def test_a_rise_that_came_at_once_is_no_frost_and_its_return_no_fall(percent, days):
+    rows = stream(days=50, thermometer="none")
+    evidence, change = watch(moved(rows, [percent] * 4, stop=ONSET + int(days * DAY)))
+    assert evidence.log_odds.max() < Robust.thresholds.alarm
+    assert change.thaw is None
+
+
+def test_a_rise_that_came_and_went_in_frost_hides_no_later_fall():
+    rows = moved(frozen(), [12] * 4, DAMAGE - 60 * HOUR, DAMAGE - 36 * HOUR)
+    assert 0 < delay(moved(rows, [-11] * 4, DAMAGE), onset=DAMAGE) < DAY
+
+
 @pytest.mark.parametrize("every", [1, 3])
 def test_a_thaw_in_four_hours_is_no_sudden_fall(every):
     assert watch(frozen(hours=4)[::every])[0].log_odds.max() < Robust.thresholds.watch

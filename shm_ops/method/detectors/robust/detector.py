@@ -150,8 +150,10 @@ class Robust:
             len(model.columns) * model.frequencies,
             residuals.FROST,
         )
-        if model.frequencies:
-            state, running = frost.uncover(model, thaw.follow(model, state, running), running)
+        if model.frequencies and len(running.times):
+            state, rise = frost.possible_rise(model, state, running)
+            state = thaw.follow(model, state, running, rise)
+            state, running = frost.uncover(model, state, running, rise)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []

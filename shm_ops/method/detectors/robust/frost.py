@@ -4,7 +4,7 @@ Frost that the regression does not predict can raise a mode by as much as damage
 deck thaws slowly and breaks at once. So such a fall is taken to stand until it is seen to return.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from shm_ops.method.detectors.robust.medians import (
 )
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
-from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, STIFFER
+from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, LONGEST_CHANCE, STIFFER
 from shm_ops.method.rows import Bools, Floats
+from shm_ops.times import DAY
 
 THAW = 24.0
 """Percent a day. Z24's fastest thaw lowered two modes by 2.9% in three hours."""
@@ -31,19 +32,31 @@ MOST_UNEVEN = 2.0
 """Frost raises every mode. What one shows beyond this many times the shared rise is not frost."""
 
 
+@dataclass(frozen=True)
+class Rise:
+    """For each slot, how much of the modes' rise may be frost."""
+
+    possible: Bools
+    most: Floats
+    """The most of a mode's rise that frost could explain."""
+    jump: Floats
+    """The part of the shared rise that came at once."""
+
+    def of(self, moves: Floats) -> Floats:
+        return np.minimum(moves - self.jump, self.most)
+
+
 def start(model: Model) -> Floats:
     return np.zeros((4, len(model.columns)))
 
 
-def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Medians]:
+def uncover(model: Model, state: State, medians: Medians, rise: Rise) -> tuple[State, Medians]:
     """The medians, less the frost that hides a sudden fall."""
-    if not len(medians.times):
-        return state, medians
     own = medians.values[:, :, : len(model.columns)]
     thawed = THAW * medians.steps[:, None] / model.day
     latest = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, : own.shape[2]])
     least = np.minimum(latest, np.fmin.reduce(own)) - THAW * _gaps(model, state, medians)[:, None]
-    before, frozen = _before(model, medians, least, thawed, state.frost[0])
+    before, frozen = _before(medians, rise.of(least), thawed, state.frost[0])
     latest = np.where(np.isfinite(latest), latest, own[MIDDLE])
     steps = np.nan_to_num(before - latest) * (before > STIFFER)
     sudden = steps.max(axis=1) > SUDDEN
@@ -65,11 +78,28 @@ def uncover(model: Model, state: State, medians: Medians) -> tuple[State, Median
     return replace(state, frost=after), replace(medians, values=values)
 
 
-def possible_rise(model: Model, medians: Medians) -> tuple[Bools, Floats]:
-    """Whether there may be frost, and the most of a mode's rise that it could explain."""
+def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, Rise]:
+    """A deck freezes as slowly as it thaws. So a rise that came at once, as from a swapped cable,
+    is no frost, and its return is no fall."""
+    own = medians.values[:, :, : len(model.columns)]
+    latest = shared_move(np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE]))
+    whole = np.maximum(latest + np.nan_to_num(medians.values[SHORT, :, STIFFENING]), 0)
+    days = medians.steps / model.day
+    steps = np.diff(whole, prepend=state.height)
+    steps *= np.abs(steps) > SUDDEN + THAW * (days + _gaps(model, state, medians))
+    jump, jumps = state.jump, np.zeros(len(steps))
+    for slot in range(len(steps)) if jump or steps.any() else ():
+        # A step down is kept for some days, so that the end of a jam in frost is no rise.
+        jump *= np.exp(-days[slot] / LONGEST_CHANCE) if jump < 0 else 1
+        jump = float(min(jump + steps[slot], whole[slot]))
+        jumps[slot] = max(jump, 0)
     possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
-    shared = shared_move(medians.values[LONG, :, : len(model.columns)])
-    return possible, np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
+    # A baseline of under a day is a laboratory's, whose times are too short for weather.
+    possible &= model.length >= DAY
+    shared = np.minimum(shared_move(own[LONG]), latest) - jumps
+    most = np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
+    rise = Rise(possible, most[:, None], jumps[:, None])
+    return replace(state, height=float(whole[-1]), jump=jump), rise
 
 
 def _gaps(model: Model, state: State, medians: Medians) -> Floats:
@@ -80,16 +110,13 @@ def _gaps(model: Model, state: State, medians: Medians) -> Floats:
     return np.maximum(reach - back * model.spacing, 0) / model.day
 
 
-def _before(
-    model: Model, medians: Medians, least: Floats, thawed: Floats, last: Floats
-) -> tuple[Floats, Floats]:
+def _before(medians: Medians, rises: Floats, thawed: Floats, last: Floats) -> tuple[Floats, Floats]:
     """What a thaw would have left of the unpredicted rise; and the whole rise at the last slot.
 
     It is followed together with the predicted rise, so that a thermometer's return makes no step.
     """
-    most = possible_rise(model, medians)[1]
     predicted = np.nan_to_num(medians.values[SHORT, :, STIFFENING, None])
-    whole = np.fmax(np.minimum(least, most[:, None]) + predicted, 0)
+    whole = np.fmax(rises + predicted, 0)
     total = LIGHT_DECK * np.cumsum(thawed, axis=0)
     frozen = np.maximum(np.maximum.accumulate(whole + total), last) - total
     return np.maximum(np.vstack([last, frozen[:-1]]) - thawed - predicted, 0), frozen[-1]

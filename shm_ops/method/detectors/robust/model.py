@@ -94,6 +94,9 @@ class State:
     before that, its size, and the lowest value since."""
     peaks: Floats = field(default_factory=lambda: np.zeros(1))
     """Each mode's highest rise in this winter's frost: beyond the prediction, and in all."""
+    height: float = 0.0
+    jump: float = 0.0
+    """The rise that the modes share, with the predicted one; and how much of it came at once."""
     thaw: Episode | None = None
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""

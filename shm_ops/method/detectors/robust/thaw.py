@@ -23,27 +23,24 @@ from shm_ops.method.detectors.robust.statistic import (
 from shm_ops.method.rows import Episode
 
 
-def follow(model: Model, state: State, medians: Medians) -> State:
+def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
     """Keep such a fall until a thermometer rules out frost, or a week after either last showed."""
-    if not len(medians.times):
-        return state
     day = medians.values[LONG, :, : len(model.columns)]
-    possible, most = frost.possible_rise(model, medians)
     # A thermometer's return lowers the residuals, and a predicted thaw the frequencies. Damage
     # lowers both.
     predicted = np.nan_to_num(medians.values[LONG, :, STIFFENING])
     added = np.stack([0 * predicted, predicted], axis=1)[:, :, None]
-    rises = np.nan_to_num(np.minimum(day, most[:, None]))[:, None] + added
+    rises = np.nan_to_num(rise.of(day))[:, None] + added
     frozen = medians.values[LONG, :, FROST] > 0
     # A thermometer says when the frost is over. Without one, its height must fade.
-    forgotten = np.cumsum(medians.steps * ~frozen / (EVEN_RISE_DAYS * model.day) + ~possible)
+    forgotten = np.cumsum(medians.steps * ~frozen / (EVEN_RISE_DAYS * model.day) + ~rise.possible)
     forgotten = FROZEN_RISE * forgotten[:, None, None]
     peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
     falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
     # Frost raises every mode, so one that stays behind the shared rise has fallen too.
-    shared = most[:, None] / frost.MOST_UNEVEN
+    shared = rise.most / frost.MOST_UNEVEN
     falls = np.fmax(falls, (shared - day) * (shared > STIFFER))
-    mild = np.maximum.accumulate(np.where(possible, 0, medians.times))
+    mild = np.maximum.accumulate(np.where(rise.possible, 0, medians.times))
     expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
     thaw, shows = state.thaw, falls.max(axis=1) > frost.SUDDEN
     for slot in np.flatnonzero(shows | frozen).tolist() if thaw or shows.any() else ():
