@@ -53,6 +53,21 @@ def test_a_rise_that_came_at_once_is_no_frost_and_its_return_no_fall(percent, da
     assert change.thaw is None
 
 
+@pytest.mark.parametrize("hours", [2, 6, 12, 24, 72])
+@pytest.mark.parametrize("percent", [9, 13, 20])
+def test_a_rise_that_came_during_a_gap_may_return_without_an_alarm(percent, hours):
+    rows = moved(stream(days=50, thermometer="none"), [percent] * 4, stop=ONSET + 3 * DAY)
+    assert delay(rows[(rows.times < ONSET - hours * HOUR) | (rows.times >= ONSET)]) == np.inf
+
+
+@pytest.mark.parametrize("thermometer", ["none", "sound"])
+def test_a_gross_fall_in_a_frost_that_came_during_a_gap_is_reported(thermometer):
+    rows = moved(frozen(thermometer), [-10] * 4, DAMAGE)
+    rows = rows[(rows.times < ONSET) | (rows.times >= ONSET + 2 * DAY)]
+    assert thaw_on(1, rows).percent == pytest.approx([-10] * 4, abs=1.5)
+    assert delay(rows, onset=DAMAGE) < 11 * DAY
+
+
 def test_a_rise_that_came_and_went_in_frost_hides_no_later_fall():
     rows = moved(frozen(), [12] * 4, DAMAGE - 60 * HOUR, DAMAGE - 36 * HOUR)
     assert 0 < delay(moved(rows, [-11] * 4, DAMAGE), onset=DAMAGE) < DAY

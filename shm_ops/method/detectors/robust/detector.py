@@ -151,9 +151,9 @@ class Robust:
             residuals.FROST,
         )
         if model.frequencies and len(running.times):
-            state, rise = frost.possible_rise(model, state, running)
+            state, rise, grown = frost.possible_rise(model, state, running)
             state = thaw.follow(model, state, running, rise)
-            state, running = frost.uncover(model, state, running, rise)
+            state, running = frost.uncover(model, state, running, grown)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []

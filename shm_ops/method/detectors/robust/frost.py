@@ -37,6 +37,8 @@ class Rise:
     """For each slot, how much of the modes' rise may be frost."""
 
     possible: Bools
+    gaps: Floats
+    """Days without data, in which it may have thawed unseen."""
     most: Floats
     """The most of a mode's rise that frost could explain."""
     jump: Floats
@@ -55,7 +57,7 @@ def uncover(model: Model, state: State, medians: Medians, rise: Rise) -> tuple[S
     own = medians.values[:, :, : len(model.columns)]
     thawed = THAW * medians.steps[:, None] / model.day
     latest = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, : own.shape[2]])
-    least = np.minimum(latest, np.fmin.reduce(own)) - THAW * _gaps(model, state, medians)[:, None]
+    least = np.minimum(latest, np.fmin.reduce(own)) - THAW * rise.gaps[:, None]
     before, frozen = _before(medians, rise.of(least), thawed, state.frost[0])
     latest = np.where(np.isfinite(latest), latest, own[MIDDLE])
     steps = np.nan_to_num(before - latest) * (before > STIFFER)
@@ -78,28 +80,40 @@ def uncover(model: Model, state: State, medians: Medians, rise: Rise) -> tuple[S
     return replace(state, frost=after), replace(medians, values=values)
 
 
-def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, Rise]:
-    """A deck freezes as slowly as it thaws. So a rise that came at once, as from a swapped cable,
-    is no frost, and its return is no fall."""
+def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, Rise, Rise]:
+    """The rise that may be frost, and the part of it that was seen to grow as frost does.
+
+    A deck freezes as slowly as it thaws. So a rise that came at once, as from a swapped cable, is
+    no frost, and its return is no fall. One that came during a gap may be either.
+    """
     own = medians.values[:, :, : len(model.columns)]
     latest = shared_move(np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE]))
     whole = np.maximum(latest + np.nan_to_num(medians.values[SHORT, :, STIFFENING]), 0)
-    days = medians.steps / model.day
+    days, gaps = medians.steps / model.day, _gaps(model, state, medians)
     steps = np.diff(whole, prepend=state.height)
-    steps *= np.abs(steps) > SUDDEN + THAW * (days + _gaps(model, state, medians))
-    jump, jumps = state.jump, np.zeros(len(steps))
-    for slot in range(len(steps)) if jump or steps.any() else ():
-        # A step down is kept for some days, so that the end of a jam in frost is no rise.
-        jump *= np.exp(-days[slot] / LONGEST_CHANCE) if jump < 0 else 1
-        jump = float(min(jump + steps[slot], whole[slot]))
-        jumps[slot] = max(jump, 0)
     possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
     # A baseline of under a day is a laboratory's, whose times are too short for weather.
     possible &= model.length >= DAY
-    shared = np.minimum(shared_move(own[LONG]), latest) - jumps
-    most = np.minimum(MOST_UNEVEN * shared, FROZEN_RISE) * possible
-    rise = Rise(possible, most[:, None], jumps[:, None])
-    return replace(state, height=float(whole[-1]), jump=jump), rise
+    shared = np.minimum(shared_move(own[LONG]), latest)
+
+    def less_steps(slow_days: Floats, last: float) -> tuple[Rise, float]:
+        sums = _summed(steps * (np.abs(steps) > SUDDEN + THAW * slow_days), whole, days, last)
+        jumps = np.maximum(sums, 0)
+        most = np.minimum(MOST_UNEVEN * (shared - jumps), FROZEN_RISE) * possible
+        return Rise(possible, gaps, most[:, None], jumps[:, None]), float(sums[-1])
+
+    rise, jump = less_steps(days + gaps, state.jump)
+    grown, leap = less_steps(np.minimum(days, model.spacing / model.day), state.leap)
+    return replace(state, height=float(whole[-1]), jump=jump, leap=leap), rise, grown
+
+
+def _summed(steps: Floats, whole: Floats, days: Floats, total: float) -> Floats:
+    """A step down is kept for some days, so that the end of a jam in frost is no rise."""
+    sums = np.zeros(len(steps))
+    for slot in range(len(steps)) if total or steps.any() else ():
+        total *= np.exp(-days[slot] / LONGEST_CHANCE) if total < 0 else 1
+        sums[slot] = total = min(total + steps[slot], whole[slot])
+    return sums
 
 
 def _gaps(model: Model, state: State, medians: Medians) -> Floats:

@@ -96,7 +96,9 @@ class State:
     """Each mode's highest rise in this winter's frost: beyond the prediction, and in all."""
     height: float = 0.0
     jump: float = 0.0
-    """The rise that the modes share, with the predicted one; and how much of it came at once."""
+    leap: float = 0.0
+    """The rise that the modes share, with the predicted one; how much of it came at once; and how
+    much came either at once or during a gap."""
     thaw: Episode | None = None
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""
