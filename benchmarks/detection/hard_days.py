@@ -20,6 +20,7 @@ NAMES = "A closure in snow", "A jam of 16 hours", "A jam, then a day without dat
 FROST_ROWS, BASELINE_ROWS = range(1182, 1560, 5), (350, 1100)
 """Z24's longest frost; and baselines that end before its first frost, and after two."""
 FALLS = {"All modes": [1, 1, 1, 1], "Modes 1 and 2": [1, 1, 0, 0], "Mode 2": [0, 1, 0, 0]}
+THERMOMETERS = {"the deck's thermometers": ["temp"], "the air's": ["Tair"], "none": []}
 SIZES, JAMS = (5, 8, 10, 12, 20), (2, 6, 15)
 
 
@@ -38,6 +39,7 @@ HIDDEN: dict[str, Callable[[FeatureRows, int], tuple[FeatureRows, int]]] = {
     "All modes, 10%, over 10 days": partial(_growing, [10] * 4, 10),
     "All modes, 15%, over 10 days": partial(_growing, [15] * 4, 10),
     "By 5, 10, 7 and 3%, over 10 days": partial(_growing, [5, 10, 7, 3], 10),
+    "Modes 1 and 2, 10%, over 10 days": partial(_growing, [10, 10, 0, 0], 10),
     "Mode 2, 10%, over 10 days": partial(_growing, [0, 10, 0, 0], 10),
 }
 """Falls that are not seen to be sudden. Each gives the rows, and when the fall is whole."""
@@ -72,11 +74,11 @@ def overlaps(seeds: Sequence[int] = SEEDS) -> str:
 
 
 def frost() -> str:
-    trials, jams = zip(*(_in_frost(*names) for names in (("temp",), ())), strict=True)
+    trials, jams = zip(*(_in_frost(*names) for names in THERMOMETERS.values()), strict=True)
     names = [f"{name}, {size}%" for name in FALLS for size in SIZES] + [*HIDDEN]
     header = ["Fall", "Alarm in a day", "7 d", "30 d", "Read healthy"]
     tables = []
-    for title, own in zip(("a thermometer", "no thermometer"), trials, strict=True):
+    for title, own in zip(THERMOMETERS, trials, strict=True):
         lines = [
             [name, *(share(delays <= days * DAY) for days in (1, 7, 30)), share(healthy)]
             for name, (delays, healthy) in zip(names, np.transpose(own, (1, 2, 0)), strict=True)
@@ -86,7 +88,7 @@ def frost() -> str:
         [f"{h} h", *map(share, own)]
         for h, own in zip(JAMS, np.transpose(jams, (2, 0, 1)), strict=True)
     ]
-    passing = table("A passing fall", ["All modes 6% for", "Alarms", "With no thermometer"], lines)
+    passing = table("A passing fall", ["All modes 6% for", *THERMOMETERS], lines)
     return "\n\n".join([*tables, passing])
 
 

@@ -68,7 +68,9 @@ def test_an_alarm_whose_change_has_passed_stays_open(alarmed):
 def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monkeypatch):
     monkeypatch.setattr(frost, "DAY", 0)  # Lets a baseline of minutes have weather.
     record(record(site, 1400, 1500, -3), 1500, 1600, -6)
-    assert record(site, 1600, 2200, -9).run(2200).status is Status.HEALTHY
+    frozen = record(site, 1600, 2200, -9).run(2200)
+    assert frozen.status is Status.HEALTHY
+    assert "with no thermometer can hide a large fall" in frozen.reason
     doubted = record(site, 2500, 3100).run(3100)
     assert doubted.status is Status.WATCH
     assert "fell 9% below its expected height in the frost" in doubted.reason

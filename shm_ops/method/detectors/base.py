@@ -90,6 +90,8 @@ class Change:
     """The deviation so far, while any of its evidence is left."""
     thaw: Episode | None = None
     """A fall from where frost had raised the modes, while it may be either a thaw or damage."""
+    unmeasured_frost: bool = False
+    """Whether the modes have lately risen as in frost, and no thermometer says that it is over."""
 
 
 @dataclass(frozen=True)

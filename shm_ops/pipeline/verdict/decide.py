@@ -306,7 +306,9 @@ def _short_of_alarm(
     else:
         lead = "no sensor is giving evidence"
     gone = words.vanished(result.modes)
-    return replace(result, status=status, reason="; ".join([lead, *gone, *words.notes(result)]))
+    frozen = any(own.change.unmeasured_frost and facts.decides(own) for own in facts.sources)
+    parts = [lead, *gone, *[words.UNMEASURED_FROST] * frozen, *words.notes(result)]
+    return replace(result, status=status, reason="; ".join(parts))
 
 
 def _watches(

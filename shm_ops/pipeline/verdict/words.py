@@ -20,6 +20,10 @@ from shm_ops.times import DAY, SECOND, format_duration, format_time
 _MOST_NAMED = 5
 _MOST_MODES = 2
 _KEPT_EPISODES = 50
+UNMEASURED_FROST = (
+    "the modes have lately risen as in frost, which with no thermometer can hide a large fall "
+    "that grows over days"
+)
 
 
 def moved(kind: str, percent: Sequence[float], modes: Sequence[ModeSummary]) -> str:

@@ -132,11 +132,34 @@ def test_the_doubt_does_not_lapse_while_a_thermometer_shows_frost():
 
 
 @pytest.mark.parametrize("thermometer", ["none", "sound"])
-def test_a_mode_that_stays_behind_as_frost_raises_the_others_is_in_doubt(thermometer):
+@pytest.mark.parametrize("falls", [[0, 0.09, 0, 0], [0, 0.1, 0.09, 0]])
+def test_modes_that_stay_behind_as_frost_raises_the_others_are_in_doubt(thermometer, falls):
     rows = frozen(thermometer)
     grown = np.clip((rows.times - ONSET) / (2 * DAY), 0, 1)[:, None]
-    rows = replace(rows, values=rows.values * (1 - grown * [0, 0.09, 0, 0]))
-    assert np.argmin(thaw_on(2, rows).percent) == 1
+    rows = replace(rows, values=rows.values * (1 - grown * falls))
+    assert np.flatnonzero(np.less(thaw_on(2, rows).percent, -6)).tolist() == [
+        *np.flatnonzero(falls)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rise", "fall", "days", "doubted"),
+    [(2, 3.5, 8, True), (2, 1.5, 8, False), (0, 3.5, 8, False), (2, 3.5, 30, False)],
+    ids=["below snow", "snow", "no frost", "a frost long ago"],
+)
+def test_with_no_thermometer_a_thaw_takes_the_modes_no_lower_than_usual(rise, fall, days, doubted):
+    rows = moved(stream(days=75, thermometer="none"), [rise] * 4, stop=ONSET + 3 * DAY)
+    thaw = thaw_on(days - 3, moved(rows, [-fall] * 4, ONSET + days * DAY))
+    assert (thaw is not None) == doubted
+
+
+def test_a_frost_that_no_thermometer_measures_is_reported_until_three_weeks_after_it():
+    def reported(day, thermometer="none"):
+        rows = frozen(thermometer, thaw=DAMAGE, days=70)
+        return watch(rows[rows.times < DAMAGE + day * DAY])[1].unmeasured_frost
+
+    assert [reported(day) for day in (-5, -1, 19, 23)] == [False, True, True, False]
+    assert not reported(-1, "sound")
 
 
 def test_the_height_of_a_frost_is_kept_while_a_thermometer_shows_it():

@@ -82,6 +82,7 @@ def follow(
         seven_nights_percent=seven,
         episode=episode,
         thaw=state.thaw,
+        unmeasured_frost=state.unmeasured_frost,
     )
     return replace(state, highest=highest, episode=episode, change=change)
 

@@ -41,6 +41,8 @@ class Rise:
     """Days without data, in which it may have thawed unseen."""
     most: Floats
     """The most of a mode's rise that frost could explain."""
+    upper: Floats
+    """The rise that half of the modes reach."""
     jump: Floats
     """The part of the shared rise that came at once."""
 
@@ -87,7 +89,8 @@ def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, 
     no frost, and its return is no fall. One that came during a gap may be either.
     """
     own = medians.values[:, :, : len(model.columns)]
-    latest = shared_move(np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE]))
+    now = np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE])
+    latest = shared_move(now)
     whole = np.maximum(latest + np.nan_to_num(medians.values[SHORT, :, STIFFENING]), 0)
     days, gaps = medians.steps / model.day, _gaps(model, state, medians)
     steps = np.diff(whole, prepend=state.height)
@@ -95,12 +98,14 @@ def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, 
     # A baseline of under a day is a laboratory's, whose times are too short for weather.
     possible &= model.length >= DAY
     shared = np.minimum(shared_move(own[LONG]), latest)
+    upper = np.minimum(shared_move(own[LONG], upper=True), shared_move(now, upper=True))
 
     def less_steps(slow_days: Floats, last: float) -> tuple[Rise, float]:
         sums = _summed(steps * (np.abs(steps) > SUDDEN + THAW * slow_days), whole, days, last)
         jumps = np.maximum(sums, 0)
         most = np.minimum(MOST_UNEVEN * (shared - jumps), FROZEN_RISE) * possible
-        return Rise(possible, gaps, most[:, None], jumps[:, None]), float(sums[-1])
+        half = np.minimum(upper - jumps, FROZEN_RISE / MOST_UNEVEN) * possible
+        return Rise(possible, gaps, most[:, None], half[:, None], jumps[:, None]), float(sums[-1])
 
     rise, jump = less_steps(days + gaps, state.jump)
     grown, leap = less_steps(np.minimum(days, model.spacing / model.day), state.leap)

@@ -100,6 +100,9 @@ class State:
     """The rise that the modes share, with the predicted one; how much of it came at once; and how
     much came either at once or during a gap."""
     thaw: Episode | None = None
+    last_rise: int = 0
+    unmeasured_frost: bool = False
+    """When the modes last shared a rise; and whether that was lately, with no thermometer now."""
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""
     last_frost: int = 0

@@ -10,17 +10,22 @@ import numpy as np
 
 from shm_ops.method.detectors.robust import frost
 from shm_ops.method.detectors.robust.account import percent
-from shm_ops.method.detectors.robust.medians import LONG, Medians
+from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
-from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING
+from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import (
+    EVEN,
     EVEN_RISE_DAYS,
     FALL,
     FROZEN_RISE,
     LONGEST_CHANCE,
     STIFFER,
 )
-from shm_ops.method.rows import Episode
+from shm_ops.method.rows import Bools, Episode, Floats
+
+FROST_DAYS = 21.0
+"""A frost that showed may last this long unseen: Z24's longest took 18 days. Spring's warmth takes
+longer than this to lower the modes as far as snow does."""
 
 
 def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
@@ -37,12 +42,15 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     forgotten = FROZEN_RISE * forgotten[:, None, None]
     peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
     falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
-    # Frost raises every mode, so one that stays behind the shared rise has fallen too.
-    shared = rise.most / frost.MOST_UNEVEN
-    falls = np.fmax(falls, (shared - day) * (shared > STIFFER))
+    # Frost raises every mode, so those that stay behind the upper half have fallen too.
+    falls = np.fmax(falls, (rise.upper - day) * (rise.upper > STIFFER))
+    # A thaw ends at the usual values. What lies below them and snow may be part of a larger fall.
+    state, lately = _lately_frozen(model, state, medians, rise.most[:, 0] / frost.MOST_UNEVEN)
+    below = lately & (shared_move(day) < -3 * EVEN)
+    falls = np.fmax(falls, -day * below[:, None])
     mild = np.maximum.accumulate(np.where(rise.possible, 0, medians.times))
     expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
-    thaw, shows = state.thaw, falls.max(axis=1) > frost.SUDDEN
+    thaw, shows = state.thaw, below | (falls.max(axis=1) > frost.SUDDEN)
     for slot in np.flatnonzero(shows | frozen).tolist() if thaw or shows.any() else ():
         time = int(medians.times[slot])
         thaw = replace(thaw, end=time) if thaw and thaw.end >= expired[slot] else None
@@ -52,3 +60,13 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
             thaw = replace(thaw, percent=tuple(np.minimum(thaw.percent, moved).tolist()))
     thaw = thaw if thaw and thaw.end >= expired[-1] else None
     return replace(state, peaks=peaks[-1].copy(), thaw=thaw)
+
+
+def _lately_frozen(
+    model: Model, state: State, medians: Medians, rise: Floats
+) -> tuple[State, Bools]:
+    """Whether a frost may still lie on the deck, with no thermometer to say."""
+    risen = np.maximum.accumulate(np.where(rise > STIFFER, medians.times, state.last_rise))
+    lately = (risen > 0) & (medians.times - risen < FROST_DAYS * model.day)
+    lately &= medians.values[LONG, :, UNMEASURED] > 0
+    return replace(state, last_rise=int(risen[-1]), unmeasured_frost=bool(lately[-1])), lately
