@@ -18,6 +18,7 @@ _CASES = {
     "installation": ("installation", "run"),
     "stated": ("stated", "run"),
     "later": ("later", "run"),
+    "covariates": ("covariates", "run"),
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
     "thaws": ("hard_days", "thaws"),

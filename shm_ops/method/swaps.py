@@ -153,7 +153,7 @@ def _medians(model: Model, rows: FeatureRows, windows: Bools) -> Floats:
     """Of the residuals, shaped (windows, features)."""
     fitted, conditions = model.regression, residuals.conditions(rows, model.frequencies)
     memories = regression.start(fitted.covariates, int(rows.times[0]))
-    _, found = regression.predict(fitted, memories, rows.times, conditions)
+    _, found = regression.predict(fitted, memories, rows.times, conditions, model.frequencies)
     errors = np.full(rows.values.shape, np.nan)
     errors[:, model.columns] = residuals.errors(
         rows.values[:, model.columns], found.values, model.frequencies

@@ -34,6 +34,9 @@ MILD_SHARE = 2 / BLOCKS
 """A slope is carried on in full only if this much is free of frost: a block to fit, one to test."""
 FORGETTING = 10 * DAY
 """With no readings, the doubt in a covariate grows from one to three sd over about this long."""
+MOST_DOUBT_C, MOST_DOUBT = 12.0, 1.5
+"""For frequencies, in degrees or else in percent: a season, as with no thermometer. The line is
+carried on for twice as far. So no reading, however wrong, can explain a gross fall."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ def predict(
     memories: tuple[Memory, ...],
     times: Ints,
     columns: Mapping[str, Floats],
+    frequencies: bool,
 ) -> tuple[tuple[Memory, ...], Prediction]:
     memories, readings = _read(model.covariates, memories, times, columns)
     terms = _terms(model.covariates, [own.lagged for own in readings], len(times))
@@ -110,9 +114,10 @@ def predict(
     for index, (own, reading) in enumerate(zip(model.covariates, readings, strict=True)):
         lagged = reading.lagged if own.temperature else reading.lagged[:, :1]
         excess = (lagged - own.within(lagged)).mean(axis=1)
-        values += excess[:, None] * model.slopes[index]
+        most = _most_doubt(own, model.slopes[index]) if frequencies else np.inf
+        values += np.clip(excess, -2 * most, 2 * most)[:, None] * model.slopes[index]
         forgotten = (reading.age > 0) * own.sd * (3 - 2 * np.exp(-reading.age / FORGETTING))
-        doubt[:, index] = np.abs(excess) / 2 + forgotten
+        doubt[:, index] = np.minimum(np.abs(excess) / 2 + forgotten, most)
         outside |= np.abs(excess) > own.sd / 4
         if own.celsius:
             measured |= reading.age == 0
@@ -123,6 +128,12 @@ def predict(
     owed = terms - _terms(model.covariates, mild, len(times))
     stiffening = np.abs(np.einsum("nt,t->n", owed, model.coefficients.mean(axis=1)))
     return memories, Prediction(values, doubt, outside, frost, ~measured, stiffening, warmer)
+
+
+def _most_doubt(own: Covariate, slopes: Floats) -> float:
+    """In the covariate's units, and no less than it varied in the baseline."""
+    most = MOST_DOUBT_C if own.celsius else MOST_DOUBT / (np.abs(slopes).max() + 1e-300)
+    return max(float(most), own.sd)
 
 
 def _read(

@@ -13,7 +13,7 @@ from tests.support.streams import END, ONSET, detector, moved, stream
 
 
 def troubled(rng):
-    """Frost or not, then falls that pass and stay, gaps, and rows that hold no frequency."""
+    """Frost or not, then falls that pass and stay, gaps, blank rows and wrong readings."""
     weather, thermometer = rng.choice(["mild", "frost"]), rng.choice(["sound", "none"])
     period = int(rng.choice([3 * MINUTE, HOUR]))
     rows = stream(int(rng.integers(99)), 42, period, str(weather), str(thermometer))
@@ -28,7 +28,10 @@ def troubled(rng):
     rows = moved(rows, -rng.uniform(0, 12, 4), spell()[0])
     blank, gap = ((rows.times >= a) & (rows.times < b) for a, b in (spell(), spell()))
     missing = blank[:, None] | (rng.random(rows.values.shape) < 0.1)
-    return replace(rows, values=np.where(missing, np.nan, rows.values))[~gap]
+    start, stop = spell()
+    wrong = rng.choice([-55, 0, 45]) * ((rows.times >= start) & (rows.times < stop + DAY))
+    read = {name: air + wrong for name, air in rows.covariates.items()}
+    return replace(rows, values=np.where(missing, np.nan, rows.values), covariates=read)[~gap]
 
 
 def episode(found):

@@ -8,7 +8,7 @@ from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
 from shm_ops.method.detectors.robust.residuals import FLAGS
-from shm_ops.method.environment.regression import PER_DEGREE
+from shm_ops.method.environment.regression import MOST_DOUBT_C, PER_DEGREE
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import YEAR
 
@@ -66,7 +66,12 @@ class Window:
 
 
 def window(
-    model: Model, medians: Medians, index: int, unseen: Floats, calm: Floats | None = None
+    model: Model,
+    medians: Medians,
+    index: int,
+    unseen: Floats,
+    calm: Floats | None = None,
+    most_doubt_c: Floats | float = np.inf,
 ) -> Window:
     """The medians' columns are the residuals, the loud offsets, the doubts, and the flags.
 
@@ -80,7 +85,9 @@ def window(
     phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, 1 - FLAGS : -1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
+    thermometers = [own.celsius for own in model.regression.covariates]
     if model.frequencies:
+        doubt[:, thermometers] = np.minimum(doubt[:, thermometers].T, most_doubt_c).T
         limit = np.maximum(MAX_DRIFT**2, 2 * null.noise)
         drift = np.minimum(drift, np.sqrt(limit / (np.diag(null.wander[LONG]) + 1e-12)))
     else:
@@ -101,9 +108,10 @@ def window(
     for slope, error in zip(slopes, doubt.T, strict=True):
         added += one_cause(error[:, None] * slope, uneven)
     if model.frequencies:
-        thermometers = [own.celsius for own in model.regression.covariates]
         degrees = doubt[:, thermometers].max(axis=1, initial=0)
-        shared = PER_DEGREE * degrees + season_sd(unseen) * (not model.has_thermometer)
+        # One thermometer that is sound says how warm it is, whatever the others do.
+        least = doubt[:, thermometers].min(axis=1, initial=MOST_DOUBT_C) * any(thermometers)
+        shared = PER_DEGREE * least + season_sd(unseen) * (not model.has_thermometer)
         # Beyond the baseline's range, the error is less even, and stays for the whole cold spell.
         new = np.minimum(degrees, 1)[:, None]
         ice = one_cause(

@@ -90,7 +90,7 @@ class Robust:
             own = rows[part]
             conditions = residuals.conditions(own, model.frequencies)
             memories, prediction = regression.predict(
-                model.regression, state.memories, own.times, conditions
+                model.regression, state.memories, own.times, conditions, model.frequencies
             )
             errors = residuals.errors(
                 own.values[:, model.columns], prediction.values, model.frequencies

@@ -56,9 +56,8 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
     periods = _periods(rows.times)
     length = int(periods[1::2].sum() - periods[::2].sum()) * len(rows) // (len(rows) - 1)
     day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows, columns)
-    _, prediction = regression.predict(
-        fitted, regression.start(fitted.covariates, int(rows.times[0])), rows.times, conditions
-    )
+    first = regression.start(fitted.covariates, int(rows.times[0]))
+    _, prediction = regression.predict(fitted, first, rows.times, conditions, frequencies)
     table = residuals.table(
         rows,
         columns,

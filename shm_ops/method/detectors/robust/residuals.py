@@ -3,6 +3,7 @@
 import numpy as np
 
 from shm_ops.method.detectors.robust.model import Scaling
+from shm_ops.method.environment.covariates import LEVEL
 from shm_ops.method.environment.regression import Prediction
 from shm_ops.method.rows import Bools, FeatureRows, Floats, Ints
 
@@ -62,9 +63,7 @@ def lost_modes(errors: Floats, strays: Floats | int) -> Floats:
 
 def conditions(rows: FeatureRows, frequencies: bool) -> dict[str, Floats]:
     """The covariates; for features other than frequencies, also the level of excitation."""
-    level = (
-        {} if frequencies or "log_rms" not in rows.metrics else {" level": rows.metrics["log_rms"]}
-    )
+    level = {} if frequencies or "log_rms" not in rows.metrics else {LEVEL: rows.metrics["log_rms"]}
     return {**rows.covariates, **level}
 
 
@@ -119,6 +118,11 @@ def table(
     flags = phase, thaw, prediction.frost, prediction.unmeasured, lost, jammed, quiet
     loud = of_modes(rows, columns, "loud")
     return np.column_stack([residuals, loud, doubt, prediction.stiffening, *flags])
+
+
+def measured_frost(table: Floats) -> Bools:
+    """The flag for frost alone is also set where a silent thermometer cannot rule it out."""
+    return (table[:, FROST] > 0) & (table[:, UNMEASURED] == 0)
 
 
 def _damped(heights: Floats, usual: Floats) -> Bools:

@@ -12,7 +12,7 @@ from shm_ops.method.detectors.robust import frost
 from shm_ops.method.detectors.robust.account import percent
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
-from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
+from shm_ops.method.detectors.robust.residuals import STIFFENING, UNMEASURED, measured_frost
 from shm_ops.method.detectors.robust.statistic import (
     EVEN,
     EVEN_RISE_DAYS,
@@ -36,7 +36,7 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     predicted = np.nan_to_num(medians.values[LONG, :, STIFFENING])
     added = np.stack([0 * predicted, predicted], axis=1)[:, :, None]
     rises = np.nan_to_num(rise.of(day))[:, None] + added
-    frozen = medians.values[LONG, :, FROST] > 0
+    frozen = measured_frost(medians.values[LONG])
     # A thermometer says when the frost is over. Without one, its height must fade.
     forgotten = np.cumsum(medians.steps * ~frozen / (EVEN_RISE_DAYS * model.day) + ~rise.possible)
     forgotten = FROZEN_RISE * forgotten[:, None, None]

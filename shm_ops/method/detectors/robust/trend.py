@@ -12,12 +12,15 @@ from shm_ops.method.detectors.robust.covariance import Window
 from shm_ops.method.detectors.robust.medians import LONG, SHORT, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.posterior import Budget
-from shm_ops.method.detectors.robust.residuals import FROST, UNMEASURED
+from shm_ops.method.detectors.robust.residuals import UNMEASURED, measured_frost
+from shm_ops.method.environment.regression import MOST_DOUBT_C
 from shm_ops.method.rows import Bools, Floats
 from shm_ops.method.smoothing import smoothed
 
 TREND_DAYS = 15.0
 """The trend's time constant: twice a spell of weather, and short beside a season."""
+SPELL_C = 5.0
+"""The doubt of a silent thermometer that the trend does not take up: half a warm spell."""
 
 
 def start(model: Model) -> Floats:
@@ -60,14 +63,16 @@ def _follow(
     risen = shared_move(medians.values[LONG, :, : len(model.columns)]) / statistic.STIFFER
     even = statistic.even_sd(medians.times - model.periods[0])
     evidence = state.evidence[-1] if len(state.evidence) else 0.0
-    frozen = (medians.values[LONG, :, FROST] > 0) | (risen > 1)
+    frozen = measured_frost(medians.values[LONG]) | (risen > 1)
+    silent = medians.values[LONG, :, UNMEASURED] > 0
     held = np.full(len(medians.times), evidence > 0)
     while True:
         sums = _sums(model, medians, held | frozen, state.trend)
         # The trend shows the season only as far as it has data, and not at all for risen modes.
         unshown = np.clip(np.maximum(risen, (1 - sums[:, 1].max(axis=1)) ** 2), 0, 1)
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
-        window = covariance.window(model, medians, LONG, unseen * unshown, calm)
+        doubt = MOST_DOUBT_C - (MOST_DOUBT_C - SPELL_C) * (1 - unshown) * silent
+        window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt)
         window, trend = replace(window, covered=latest.covered, wintry=latest.wintry), _mean(sums)
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
         test = statistic.fall(model, since, even, now)

@@ -1,0 +1,55 @@
+"""Whether a covariate that fails raises an alarm, or hides a fall."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.detection import structure as rig
+from benchmarks.detection.recordings import lowered
+from benchmarks.detection.structure import Source, share, table
+from shm_ops.method.rows import Floats
+from shm_ops.simulate.frequencies import simulate_frequencies
+from shm_ops.times import DAY, YEAR, parse_time
+
+SEEDS, SIZES = range(10990, 11090), (6, 10)
+FAULTS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+    "None": ("temp", lambda read: read),
+    "The thermometer is silent": ("temp", lambda read: read * np.nan),
+    "It sticks at 70": ("temp", lambda read: np.full(len(read), 70.0)),
+    "It reads Fahrenheit": ("temp", lambda read: 1.8 * read + 32),
+    "It reads about -40": ("temp", lambda read: read / 100 - 40),
+    "It reads 20 °C high": ("temp", lambda read: read + 20),
+    "It reads 3 °C low": ("temp", lambda read: read - 3),
+    "It reads 10 °C low": ("temp", lambda read: read - 10),
+    "The traffic count reads -999": ("traffic", lambda read: np.full(len(read), -999.0)),
+    "It reads 100 times too much": ("traffic", lambda read: 100 * read),
+}
+PER_TRAFFIC = 0.002
+"""The share by which one unit of traffic lowers every mode. Two units are usual."""
+
+
+def trial(seed: int) -> list[list[bool]]:
+    """For each fault: a false alarm, the fault named, and each fall found in a week."""
+    rng = np.random.default_rng(seed)
+    end = parse_time("2025-01-01") + int(rng.integers(365)) * DAY
+    at = end + int(rng.integers(31 * DAY, YEAR))
+    rows = simulate_frequencies(seed, end - (60, 365)[seed % 2] * DAY, at + 7 * DAY)
+    traffic, (air,) = rng.gamma(2, 1, len(rows)), rows.covariates.values()
+    values = rows.values * (1 - PER_TRAFFIC * traffic[:, None])
+    rows = replace(rows, values=values, covariates={"temp": air, "traffic": traffic})
+    source, found = Source.learn(rows, end).until(rows, at - 30 * DAY), []
+    for name, fault in FAULTS.values():
+        own = replace(rows, covariates={**rows.covariates, name: fault(rows.covariates[name])})
+        healthy, before = source.watch(own), source.until(own, at)
+        falls = (before.watch(lowered(own, at, [size] * values.shape[1])) for size in SIZES)
+        alarms = [bool(np.isfinite(watched.alarm)) for watched in (healthy, *falls)]
+        found.append([alarms[0], name in healthy.change.covariate_faults, *alarms[1:]])
+    return found
+
+
+def run(seeds: Sequence[int] = SEEDS) -> str:
+    found = np.transpose(rig.over_seeds(trial, seeds), (1, 2, 0))
+    lines = [[name, *map(share, own)] for name, own in zip(FAULTS, found, strict=True)]
+    header = ["Fault", "False alarms", "Named as faulty", *(f"{size}% in 7 d" for size in SIZES)]
+    return table(f"Covariates that fail, seeds from {seeds[0]}", header, lines)

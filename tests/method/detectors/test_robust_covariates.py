@@ -1,0 +1,84 @@
+"""The default detector when a covariate fails: it raises no alarm, and hides no gross fall."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.detection import covariates as benchmark
+from shm_ops.simulate.frequencies import simulate_frequencies
+from shm_ops.times import DAY, HOUR, YEAR
+from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
+
+DAMAGE = ONSET + 20 * DAY
+
+
+def reading(name, fault, stop=np.inf, kelvin=False):
+    """Traffic lowers the modes too. One covariate is wrong from ONSET."""
+    rows = stream(days=60)
+    traffic = np.random.default_rng(1).gamma(2, 1, len(rows))
+    read = {"air": rows.covariates["air"] + 273 * kelvin, "traffic": traffic}
+    read[name] = np.where((rows.times > ONSET) & (rows.times < stop), fault(read[name]), read[name])
+    return replace(rows, values=rows.values * (1 - 0.002 * traffic[:, None]), covariates=read)
+
+
+FAULTS = {
+    "fahrenheit": ("air", lambda read: 1.8 * read + 32, True),
+    "broken wire": ("air", lambda read: read / 100 - 40, True),
+    "high": ("air", lambda read: read + 20, False),
+    "silent": ("air", lambda read: read * np.nan, False),
+    "code for missing": ("traffic", lambda read: 0 * read - 999, True),
+    "other unit": ("traffic", lambda read: 20 * read, False),
+}
+
+
+@pytest.mark.parametrize(("name", "fault", "named"), FAULTS.values(), ids=FAULTS)
+def test_a_wrong_reading_raises_no_alarm_and_hides_no_gross_fall(name, fault, named):
+    rows = reading(name, fault)
+    assert delay(rows) == np.inf
+    assert [*watch(rows)[1].covariate_faults] == [name] * named
+    assert 0 <= delay(moved(rows, [-10] * 4, DAMAGE), onset=DAMAGE) < DAY
+
+
+def test_a_thermometer_that_changes_from_kelvin_is_named():
+    rows = reading("air", lambda read: read - 273, kelvin=True)
+    assert delay(rows) == np.inf
+    assert watch(rows)[1].covariate_faults["air"].endswith("far outside the baseline's range")
+
+
+def test_a_fault_is_named_after_a_day_and_ends_with_the_first_plausible_reading():
+    rows = reading("traffic", lambda read: 0 * read - 999, stop=DAMAGE)
+    ends = ONSET + 20 * HOUR, ONSET + 26 * HOUR, DAMAGE + HOUR
+    named = [bool(watch(rows[rows.times < end])[1].covariate_faults) for end in ends]
+    assert named == [False, True, False]
+
+
+def test_a_deck_that_is_hot_by_day_is_believed():
+    rows = stream(days=40)
+    sun = 30 * (rows.times > ONSET) * (rows.times % DAY > 14 * HOUR)
+    values = rows.values * (1 - sun[:, None] / 1000)
+    evidence, change = watch(
+        replace(rows, values=values, covariates={"air": rows.covariates["air"] + sun})
+    )
+    assert not change.covariate_faults
+    assert np.abs(100 * np.log(values[-1] / evidence.predicted[-1])).max() < 2
+
+
+def test_a_code_for_missing_hides_no_shift_in_other_features():
+    rows, robust = reading("traffic", lambda read: 0 * read - 999), detector(False)
+    assert delay(rows, robust=robust) == np.inf
+    assert 0 <= delay(moved(rows, [-3, 0, 0, 0], DAMAGE), onset=DAMAGE, robust=robust) < 3 * DAY
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thermometer_that_has_been_silent_for_months_hides_no_fall_of_6_percent(seed):
+    at = END + 150 * DAY
+    rows = simulate_frequencies(seed, END - YEAR, at + 3 * DAY)
+    (air,) = rows.covariates.values()
+    rows = replace(rows, covariates={"temp": np.where(rows.times > ONSET, np.nan, air)})
+    source = benchmark.Source.learn(rows, END)
+    assert at < source.watch(moved(rows, -6, at)).alarm < at + 3 * DAY
+
+
+def test_the_benchmark_finds_a_gross_fall_whatever_the_fault():
+    assert all(found for *_, found in benchmark.trial(0))
