@@ -61,7 +61,8 @@ def test_a_deck_that_is_hot_by_day_is_believed():
         replace(rows, values=values, covariates={"air": rows.covariates["air"] + sun})
     )
     assert not change.covariate_faults
-    assert np.abs(100 * np.log(values[-1] / evidence.predicted[-1])).max() < 2
+    assert change.predicted_hz == pytest.approx(values[-1], rel=0.02)
+    assert evidence.log_odds.max() < 0
 
 
 def test_a_code_for_missing_hides_no_shift_in_other_features():
