@@ -44,7 +44,7 @@ class Covariate:
     lagged_ranges: tuple[tuple[float, float], ...]
     """Those of its lagged copies, which are narrower: a warm afternoon hardly warms the ground."""
     plausible: tuple[float, float] = (-np.inf, np.inf)
-    """One that stays outside this for a day is faulty."""
+    """A reading outside this is not believed, unless a hot day explains it."""
 
     def wild(self, raw: Floats) -> Bools:
         return (raw < self.plausible[0]) | (raw > self.plausible[1])

@@ -36,7 +36,7 @@ FORGETTING = 10 * DAY
 """With no readings, the doubt in a covariate grows from one to three sd over about this long."""
 MOST_DOUBT_C, MOST_DOUBT = 12.0, 1.5
 """For frequencies, in degrees or else in percent: a season, as with no thermometer. The line is
-carried on for twice as far. So no reading, however wrong, can explain a gross fall."""
+carried on for twice as far. So what a wrong reading can hide is bounded."""
 
 
 @dataclass(frozen=True)

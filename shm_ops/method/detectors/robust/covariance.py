@@ -75,7 +75,8 @@ def window(
 ) -> Window:
     """The medians' columns are the residuals, the loud offsets, the doubts, and the flags.
 
-    ``calm`` is the share of the wander along its main axis that is absent at present.
+    ``calm`` is the share of the wander along its main axis that is absent at present, and
+    ``most_doubt_c`` limits the doubt in each thermometer.
     """
     null, count = model.null, len(model.null.noise)
     values, counts = medians.values[index], medians.counts[index, :, :count]

@@ -36,7 +36,7 @@ def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[Base
     if model.frequencies and not lows and model.day == DAY:
         found["no_thermometer"] = (
             "With no thermometer in Celsius, small cracks are found late, "
-            "and a hard frost can hide a fall of 10% or so until the thaw."
+            "and a hard frost can hide a large fall that grows over days, until the thaw."
         )
     if unused:
         why = "constant, faulty or mostly missing in the baseline"
