@@ -12,7 +12,7 @@ from shm_ops.method.rows import Floats
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, YEAR, parse_time
 
-SEEDS, SIZES = range(10990, 11090), (6, 10)
+SEEDS, SIZES = range(11090, 11190), (6, 10)
 FAULTS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "None": ("temp", lambda read: read),
     "The thermometer is silent": ("temp", lambda read: read * np.nan),
@@ -21,6 +21,7 @@ FAULTS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "It reads about -40": ("temp", lambda read: read / 100 - 40),
     "It reads 20 °C high": ("temp", lambda read: read + 20),
     "It reads 3 °C low": ("temp", lambda read: read - 3),
+    "It reads 5 °C low": ("temp", lambda read: read - 5),
     "It reads 10 °C low": ("temp", lambda read: read - 10),
     "The traffic count reads -999": ("traffic", lambda read: np.full(len(read), -999.0)),
     "It reads 100 times too much": ("traffic", lambda read: 100 * read),

@@ -117,13 +117,15 @@ def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tupl
     before = memory.lagged
     if np.isnan(before[0]):
         before = np.full(len(before), raw[0] if sound[0] else covariate.mean)
-    latest = np.maximum.accumulate(np.where(sound, np.arange(len(raw)), -1))
+    # Beside wild values of anything but a temperature, the last plausible one is suspect too.
+    given = sound | (covariate.wild(raw) & (not covariate.temperature))
+    latest = np.maximum.accumulate(np.where(given, np.arange(len(raw)), -1))
     held = np.where(latest >= 0, raw[latest], before[0])
     held = np.where(~sound & covariate.wild(held), covariate.mean, held)
     if covariate.thaws:
         fresh = sound & (times - changed < STALE * covariate.stuck_after)
         held = np.where(fresh, held, np.maximum(held, FROST_C))
-    sound_times = np.where(latest >= 0, times[latest], memory.sound)
+    sound_times = np.maximum.accumulate(np.where(sound, times, memory.sound))
     steps = np.diff(times, prepend=memory.time)
     copies = (smoothed(held, steps / lag, y) for y, lag in zip(before[1:], LAGS, strict=True))
     lagged = np.column_stack([held, *copies])

@@ -26,6 +26,7 @@ FAULTS = {
     "fahrenheit": ("air", lambda read: 1.8 * read + 32, True),
     "broken wire": ("air", lambda read: read / 100 - 40, True),
     "high": ("air", lambda read: read + 20, False),
+    "moved into the shade": ("air", lambda read: read - 5, False),
     "silent": ("air", lambda read: read * np.nan, False),
     "code for missing": ("traffic", lambda read: 0 * read - 999, True),
     "other unit": ("traffic", lambda read: 20 * read, False),
@@ -38,6 +39,13 @@ def test_a_wrong_reading_raises_no_alarm_and_hides_no_gross_fall(name, fault, na
     assert delay(rows) == np.inf
     assert [*watch(rows)[1].covariate_faults] == [name] * named
     assert 0 <= delay(moved(rows, [-10] * 4, DAMAGE), onset=DAMAGE) < DAY
+
+
+def test_a_thermometer_that_reads_a_little_low_for_weeks_is_no_fall_though_one_percent_is():
+    rows = stream(days=100)
+    air = rows.covariates["air"] - 5.5 * (rows.times > ONSET)
+    assert delay(replace(rows, covariates={"air": air})) == np.inf
+    assert delay(moved(rows, [-1] * 4)) < 25 * DAY
 
 
 def test_a_thermometer_that_changes_from_kelvin_is_named():

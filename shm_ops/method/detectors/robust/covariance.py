@@ -1,6 +1,6 @@
 """How far a healthy structure's running medians may stray under the present conditions."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -23,6 +23,8 @@ NEW_PHASE = 0.5
 The power that leaks between modes goes with the square of the shift."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
+OFFSET_C = 2.0
+"""A thermometer that is replaced, or moved between sun and shade, reads up to 5 C off for good."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
 """How much modes differ in their response to one cause, before and after the baseline shows it."""
 DRIFT_GROWTH, MAX_DRIFT_GROWTH, MAX_DRIFT = 4.0, 15.0, 1.5
@@ -131,6 +133,14 @@ def window(
     flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, jammed > 0.5, lost
     none = np.zeros(len(unseen))
     return Window(index, values[:, :count], covariance, passing, beyond, none, none, *flags, seen)
+
+
+def with_offset(model: Model, own: Window) -> Window:
+    """For the test that leaves out an even load, whose allowance covers this in the others."""
+    thermometers = [covariate.temperature for covariate in model.regression.covariates]
+    effect = OFFSET_C * model.regression.slopes[thermometers].sum(axis=0, keepdims=True)
+    covariance = own.covariance + one_cause(effect, LEARNED_UNEVEN)
+    return replace(own, covariance=covariance, beyond=own.beyond + effect**2)
 
 
 def _leak(model: Model) -> Floats:

@@ -16,6 +16,7 @@ from shm_ops.method.detectors.robust.covariance import (
     Window,
     diagonal,
     one_cause,
+    with_offset,
 )
 from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, shared_move
 from shm_ops.method.detectors.robust.model import Model
@@ -92,7 +93,7 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     if not model.frequencies:
         return [shift(window, spans[SHORT]) for window in spans]
     even = even_sd(times - model.periods[0])
-    alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
+    alike = fall(model, replace(with_offset(model, spans[LONG]), level=0 * even), 0 * even)
     longer = [fall(model, spans[index], even, spans[SHORT]) for index in (MIDDLE, LONG)]
     return [
         replace(fall(model, spans[SHORT], even), ended=longer[0].ended),
