@@ -19,6 +19,7 @@ _CASES = {
     "stated": ("stated", "run"),
     "later": ("later", "run"),
     "covariates": ("covariates", "run"),
+    "imported": ("imported", "run"),
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
     "thaws": ("hard_days", "thaws"),

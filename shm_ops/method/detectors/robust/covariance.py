@@ -122,6 +122,8 @@ def window(
         )
         added += one_cause(shared[:, None] * ones, UNEVEN / 2) + ice
         passing += ice * (1 - new[:, None])
+        # However many values it holds, a median of rounded ones moves by whole steps.
+        added += np.diag((model.rounding / 2) ** 2 * ones)
         closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)

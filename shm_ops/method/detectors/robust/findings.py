@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from shm_ops.method.detectors.base import BaselineFinding
-from shm_ops.method.detectors.robust.medians import LONG, Medians
+from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
-from shm_ops.method.detectors.robust.statistic import SD_PER_PERCENT
+from shm_ops.method.detectors.robust.statistic import JAM, SD_PER_PERCENT
 from shm_ops.method.environment.regression import FROST_C
 from shm_ops.times import DAY, YEAR, format_duration, format_time
 
@@ -21,7 +21,7 @@ NOTABLE, NOTABLE_SD, EXPLAINED = 1.0, 6.0, 0.7
 def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[BaselineFinding, ...]:
     spans, found = (
         f"The baseline spans {format_duration(model.length)}",
-        _unsteadiness(model, medians),
+        _dip(model, medians) | _unsteadiness(model, medians),
     )
     if model.length < ADVISED:
         scale = f", and {format_duration(model.day)} counts as a day" if model.day < DAY else ""
@@ -45,6 +45,17 @@ def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[Base
         why = "rare, constant, dropped or no frequency" if model.frequencies else "rare or constant"
         found["unused_feature"] = f"Not scored, being {why}: feature {', '.join(skipped)}."
     return tuple(BaselineFinding(code, message) for code, message in found.items())
+
+
+def _dip(model: Model, medians: Medians) -> dict[str, str]:
+    """A fall that came and went is no single step, and hides its like just as well."""
+    shared = shared_move(medians.values[LONG, :, : len(model.columns)])
+    low = medians.times[shared < np.median(shared) - JAM]
+    if not model.frequencies or len(low) * model.spacing < model.day:
+        return {}
+    first, last = (format_time(int(time) - model.lag(LONG)) for time in low[[0, -1]])
+    dip = f"The modes fell by over {JAM:g}% in the baseline, between {first} and {last}"
+    return {"contaminated": f"{dip}, which can hide such a fall: exclude that time."}
 
 
 def _unsteadiness(model: Model, medians: Medians) -> dict[str, str]:

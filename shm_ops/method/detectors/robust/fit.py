@@ -7,7 +7,7 @@ import numpy as np
 
 from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
-from shm_ops.method.detectors.robust import medians, null, residuals
+from shm_ops.method.detectors.robust import medians, null, quality, residuals
 from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
@@ -94,6 +94,8 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         loud_offsets=np.array([usual, np.nan_to_num(np.abs(offsets - usual)).max(axis=0)]),
         dependable=np.isfinite(values).mean(axis=0) >= null.DEPENDABLE,
         lone=_lone(values, held_out, np.isin(columns, np.flatnonzero(settings.fundamental))),
+        rounding=quality.rounding(values) * frequencies,
+        mistaken_slots=quality.mistaken_slots(running, modes),
     )
     findings = judge(model, running, _unused(rows, fitted))
     return replace(model, findings=findings, sensitivity=measure(model, running, budget))

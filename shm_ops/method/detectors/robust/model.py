@@ -54,6 +54,10 @@ class Model:
     """The frequencies that a crack can lower without the others."""
     findings: tuple[BaselineFinding, ...] = ()
     sensitivity: Sensitivity = _UNSTATED
+    rounding: Floats = field(default_factory=lambda: np.zeros(1))
+    """The step to which each frequency is rounded, in percent."""
+    mistaken_slots: float = 0.0
+    """How many slots a fall must last, where the baseline holds grossly mistaken ones."""
 
     @property
     def length(self) -> int:
