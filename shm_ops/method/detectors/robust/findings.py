@@ -54,8 +54,9 @@ def _dip(model: Model, medians: Medians) -> dict[str, str]:
     if not model.frequencies or len(low) * model.spacing < model.day:
         return {}
     first, last = (format_time(int(time) - model.lag(LONG)) for time in low[[0, -1]])
-    dip = f"The modes fell by over {JAM:g}% in the baseline, between {first} and {last}"
-    return {"contaminated": f"{dip}, which can hide such a fall: exclude that time."}
+    dip = f"Between {first} and {last} the modes lay over {JAM:g}% below the rest of the baseline"
+    advice = "exclude that time, or the rest if the deck was frozen then"
+    return {"contaminated": f"{dip}, which can hide such a fall: {advice}."}
 
 
 def _unsteadiness(model: Model, medians: Medians) -> dict[str, str]:
