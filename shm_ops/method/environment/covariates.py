@@ -84,8 +84,7 @@ def learn(
     name: str, temperature: bool, times: Ints, raw: Floats, frequencies: bool
 ) -> Covariate | None:
     """None for one that is constant, or sound in under half of the rows."""
-    plausible = (raw >= CELSIUS[0]) & (raw <= CELSIUS[1])
-    celsius = bool(temperature and plausible.sum() > np.isfinite(raw).sum() / 2)
+    celsius = bool(temperature and _could_be_celsius(raw).sum() > np.isfinite(raw).sum() / 2)
     runs = np.diff(times[_changes(raw, np.nan)])
     usual = int(4 * np.quantile(runs, 0.9)) if len(runs) > 10 else 0
     stuck_after = max(STUCK_AFTER, usual) if temperature else 2**62
@@ -141,6 +140,10 @@ def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tupl
     return after, Readings(lagged, np.maximum(times - sound_times, 0) + ~sound)
 
 
+def _could_be_celsius(raw: Floats | float) -> Bools:
+    return np.logical_and(raw >= CELSIUS[0], raw <= CELSIUS[1])
+
+
 def _changes(raw: Floats, before: float) -> Bools:
     return raw != np.concatenate([[before], raw[:-1]])
 
@@ -155,7 +158,7 @@ def _sound(
     if covariate.celsius:
         # A deck in the sun is hotter by day than any night.
         sound |= (raw > covariate.high) & (times - plausible < DAY)
-        sound &= (raw >= CELSIUS[0]) & (raw <= CELSIUS[1])
+        sound &= _could_be_celsius(raw)
     return sound & (times - changed < covariate.stuck_after), changed, plausible
 
 
@@ -164,6 +167,6 @@ def _fault(covariate: Covariate, raw: float, constant_for: int, wild_for: int) -
         return ""
     if constant_for >= covariate.stuck_after:
         return f"is stuck at {raw:g}"
-    if covariate.celsius and not CELSIUS[0] <= raw <= CELSIUS[1]:
+    if covariate.celsius and not _could_be_celsius(raw):
         return f"reads {raw:g}"
     return f"reads {raw:g}, far outside the baseline's range" if wild_for >= DAY else ""

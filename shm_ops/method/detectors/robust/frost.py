@@ -37,17 +37,22 @@ class Rise:
     """For each slot, how much of the modes' rise may be frost."""
 
     possible: Bools
-    gaps: Floats
-    """Days without data, in which it may have thawed unseen."""
-    most: Floats
-    """The most of a mode's rise that frost could explain."""
-    upper: Floats
-    """The rise that half of the modes reach."""
+    whole: Floats
+    """The rise that the modes share."""
     jump: Floats
-    """The part of the shared rise that came at once."""
+    """The part of it that came at once."""
+
+    @property
+    def shared(self) -> Floats:
+        return self.bounded(self.whole)
+
+    def bounded(self, rise: Floats) -> Floats:
+        """What frost could explain of a rise that several modes reach."""
+        return np.minimum(rise - self.jump, FROZEN_RISE / MOST_UNEVEN) * self.possible
 
     def of(self, moves: Floats) -> Floats:
-        return np.minimum(moves - self.jump, self.most)
+        """What it could explain of each mode's own."""
+        return np.minimum(moves - self.jump[:, None], MOST_UNEVEN * self.shared[:, None])
 
 
 def start(model: Model) -> Floats:
@@ -59,7 +64,7 @@ def uncover(model: Model, state: State, medians: Medians, rise: Rise) -> tuple[S
     own = medians.values[:, :, : len(model.columns)]
     thawed = THAW * medians.steps[:, None] / model.day
     latest = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, : own.shape[2]])
-    least = np.minimum(latest, np.fmin.reduce(own)) - THAW * rise.gaps[:, None]
+    least = np.minimum(latest, np.fmin.reduce(own)) - THAW * _gaps(model, state, medians)[:, None]
     before, frozen = _before(medians, rise.of(least), thawed, state.frost[0])
     latest = np.where(np.isfinite(latest), latest, own[MIDDLE])
     steps = np.nan_to_num(before - latest) * (before > STIFFER)
@@ -88,8 +93,7 @@ def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, 
     A deck freezes as slowly as it thaws. So a rise that came at once, as from a swapped cable, is
     no frost, and its return is no fall. One that came during a gap may be either.
     """
-    own = medians.values[:, :, : len(model.columns)]
-    now = np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE])
+    day, now = day_and_now(model, medians)
     latest = shared_move(now)
     whole = np.maximum(latest + np.nan_to_num(medians.values[SHORT, :, STIFFENING]), 0)
     days, gaps = medians.steps / model.day, _gaps(model, state, medians)
@@ -97,19 +101,21 @@ def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, 
     possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
     # A baseline of under a day is a laboratory's, whose times are too short for weather.
     possible &= model.length >= DAY
-    shared = np.minimum(shared_move(own[LONG]), latest)
-    upper = np.minimum(shared_move(own[LONG], upper=True), shared_move(now, upper=True))
+    shared = np.minimum(shared_move(day), latest)
 
     def less_steps(slow_days: Floats, last: float) -> tuple[Rise, float]:
         sums = _summed(steps * (np.abs(steps) > SUDDEN + THAW * slow_days), whole, days, last)
-        jumps = np.maximum(sums, 0)
-        most = np.minimum(MOST_UNEVEN * (shared - jumps), FROZEN_RISE) * possible
-        half = np.minimum(upper - jumps, FROZEN_RISE / MOST_UNEVEN) * possible
-        return Rise(possible, gaps, most[:, None], half[:, None], jumps[:, None]), float(sums[-1])
+        return Rise(possible, shared, np.maximum(sums, 0)), float(sums[-1])
 
     rise, jump = less_steps(days + gaps, state.jump)
     grown, leap = less_steps(np.minimum(days, model.spacing / model.day), state.leap)
     return replace(state, height=float(whole[-1]), jump=jump, leap=leap), rise, grown
+
+
+def day_and_now(model: Model, medians: Medians) -> tuple[Floats, Floats]:
+    """Each mode's longest median, and the shortest that it has."""
+    own = medians.values[:, :, : len(model.columns)]
+    return own[LONG], np.where(np.isfinite(own[SHORT]), own[SHORT], own[MIDDLE])
 
 
 def _summed(steps: Floats, whole: Floats, days: Floats, total: float) -> Floats:

@@ -30,7 +30,7 @@ longer than this to lower the modes as far as snow does."""
 
 def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
     """Keep such a fall until a thermometer rules out frost, or a week after either last showed."""
-    day = medians.values[LONG, :, : len(model.columns)]
+    day, now = frost.day_and_now(model, medians)
     # A thermometer's return lowers the residuals, and a predicted thaw the frequencies. Damage
     # lowers both.
     predicted = np.nan_to_num(medians.values[LONG, :, STIFFENING])
@@ -43,9 +43,10 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
     falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
     # Frost raises every mode, so those that stay behind the upper half have fallen too.
-    falls = np.fmax(falls, (rise.upper - day) * (rise.upper > STIFFER))
+    upper = rise.bounded(np.minimum(*(shared_move(own, upper=True) for own in (day, now))))[:, None]
+    falls = np.fmax(falls, (upper - day) * (upper > STIFFER))
     # A thaw ends at the usual values. What lies below them and snow may be part of a larger fall.
-    state, lately = _lately_frozen(model, state, medians, rise.most[:, 0] / frost.MOST_UNEVEN)
+    state, lately = _lately_frozen(model, state, medians, rise.shared)
     below = lately & (shared_move(day) < -3 * EVEN)
     falls = np.fmax(falls, -day * below[:, None])
     mild = np.maximum.accumulate(np.where(rise.possible, 0, medians.times))
