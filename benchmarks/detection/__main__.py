@@ -20,6 +20,7 @@ _CASES = {
     "later": ("later", "run"),
     "covariates": ("covariates", "run"),
     "imported": ("imported", "run"),
+    "backstops": ("backstops", "run"),
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
     "thaws": ("hard_days", "thaws"),

@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.detection import structure as rig
 from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, lowered
 from benchmarks.detection.structure import Source, share, table
+from shm_ops.method.detectors.base import Change
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.episodes import Episode, natural_episodes
@@ -28,9 +29,17 @@ def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     return lowered(rows[(rows.times < at) | (rows.times >= at + DAY)], at, [10] * 4), at + DAY
 
 
-def _growing(percent: list[int], days: int, rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+def _growing(
+    percent: list[float], days: int, rows: FeatureRows, at: int
+) -> tuple[FeatureRows, int]:
     grown = np.clip((rows.times - at) / (days * DAY), 0, 1)[:, None]
     return replace(rows, values=rows.values * (1 - grown * percent / 100)), at + days * DAY
+
+
+def _at_random(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+    rng = np.random.default_rng(at // HOUR)
+    shape = rng.uniform(3, 10, 4)
+    return _growing((10 * shape / shape.max()).tolist(), int(rng.integers(5, 20)), rows, at)
 
 
 HIDDEN: dict[str, Callable[[FeatureRows, int], tuple[FeatureRows, int]]] = {
@@ -41,6 +50,7 @@ HIDDEN: dict[str, Callable[[FeatureRows, int], tuple[FeatureRows, int]]] = {
     "By 5, 10, 7 and 3%, over 10 days": partial(_growing, [5, 10, 7, 3], 10),
     "Modes 1 and 2, 10%, over 10 days": partial(_growing, [10, 10, 0, 0], 10),
     "Mode 2, 10%, over 10 days": partial(_growing, [0, 10, 0, 0], 10),
+    "A random shape, up to 10%, over 5 to 19 days": _at_random,
 }
 """Falls that are not seen to be sudden. Each gives the rows, and when the fall is whole."""
 
@@ -111,16 +121,21 @@ def doubted_in_a_year(seed: int) -> list[int]:
 
 
 def _doubted(rows: FeatureRows, end: int) -> list[int]:
-    """Nightly checks that report a thaw or damage, with a thermometer and without."""
+    """Nightly checks that are a watch for frost, with a thermometer and without."""
     counts = []
     for stream in rows, replace(rows, covariates={}):
         source, count = Source.learn(stream, end), 0
         for night in range(end + DAY, int(stream.times[-1]), DAY):
             own = stream[(stream.times >= source.origin) & (stream.times < night)]
-            count += source.watch(own).change.thaw is not None
+            count += _in_doubt(source.watch(own).change)
             source = source.until(own, night)
         counts.append(count)
     return counts
+
+
+def _in_doubt(change: Change) -> bool:
+    """Whether the verdict is a watch, whatever the odds."""
+    return bool(change.thaw or change.masking_frost or change.deep_fall or change.recurring_fall)
 
 
 def _in_frost(*covariates: str) -> tuple[list[list[tuple[float, bool]]], list[list[bool]]]:
@@ -133,14 +148,14 @@ def _in_frost(*covariates: str) -> tuple[list[list[tuple[float, bool]]], list[li
             source, month = source.until(rows, at), rows[rows.times <= at + 30 * DAY]
             cases = [(lowered(month, at, fall), at) for fall in falls]
             cases += [hide(month, at) for hide in HIDDEN.values()]
-            trials.append([_nightly(source, *case) for case in cases])
+            trials.append([nightly(source, *case) for case in cases])
             jammed = lowered(month, at, [6] * 4)
             cleared = (lowered(jammed, at + h * HOUR, [-600 / 94] * 4) for h in JAMS)
             jams.append([bool(np.isfinite(source.watch(own).alarm)) for own in cleared])
     return trials, jams
 
 
-def _nightly(source: Source, rows: FeatureRows, whole: int) -> tuple[float, bool]:
+def nightly(source: Source, rows: FeatureRows, whole: int) -> tuple[float, bool]:
     """The delay from when the fall is whole; and whether a check after its first two days gave
     neither a watch nor an alarm, though it had data."""
     healthy = False
@@ -150,8 +165,7 @@ def _nightly(source: Source, rows: FeatureRows, whole: int) -> tuple[float, bool
             watched = source.watch(own)
             if np.isfinite(watched.alarm):
                 return watched.alarm - whole, healthy
-            healthy |= (
-                watched.evidence.log_odds[-1] < Robust.thresholds.watch and not watched.change.thaw
-            )
+            quiet = watched.evidence.log_odds[-1] < Robust.thresholds.watch
+            healthy |= quiet and not _in_doubt(watched.change)
             source = source.until(own, night)
     return np.inf, healthy

@@ -13,7 +13,13 @@ from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, YEAR, parse_time
 
 SEEDS, SIZES = range(11190, 11230), (5, 10)
-NAMES = "Rounded to 0.05 Hz", "Rounded to 0.1 Hz", "10% of values wrong", "5% of rows wrong"
+NAMES = (
+    "Rounded to 0.05 Hz",
+    "Rounded to 0.1 Hz",
+    "10% of values wrong",
+    "5% of rows wrong",
+    "The same, only after the baseline",
+)
 
 
 def trial(seed: int) -> list[list[bool]]:
@@ -27,6 +33,7 @@ def trial(seed: int) -> list[list[bool]]:
     def flawed(own: FeatureRows) -> list[FeatureRows]:
         values = [np.round(own.values / step) * step for step in (0.05, 0.1)]
         values += [own.values * np.where(x, wrong, 1) for x in (draws < 0.1, draws[:, :1] < 0.05)]
+        values.append(np.where(own.times[:, None] < end, own.values, values[-1]))
         return [replace(own, values=each) for each in values]
 
     falls, found = (flawed(lowered(rows, at, [size] * draws.shape[1])) for size in SIZES), []

@@ -107,7 +107,7 @@ def _warnings(scope: Scope) -> list[Rule]:
             "Watch",
             "warning",
             f"Watch on {_TITLE} since {_time('since')}",
-            f"{_quote('location')} Evidence of a change is building, short of an alarm.",
+            f"{_quote('location')} A change is possible, short of an alarm.",
             worded("watch"),
             ("portfolio", portfolio.RANKING),
             runbook.WATCH,

@@ -13,9 +13,9 @@ from shm_ops.status import Status
 
 _HEADLINES = {
     Status.ALARM: "The vibration has changed: inspect the structure",
-    Status.WATCH: "Evidence of a change is building",
+    Status.WATCH: "A change is possible, short of an alarm",
     Status.SENSOR_FAULT: "Sensors need repair: monitoring is incomplete",
-    Status.NO_DATA: "Data is missing: the condition cannot be confirmed",
+    Status.NO_DATA: "Not fully checked: the condition cannot be confirmed",
     Status.LEARNING: "Learning the baseline: not monitoring yet",
     Status.HEALTHY: "No change found",
 }

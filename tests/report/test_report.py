@@ -23,7 +23,7 @@ HEADLINES = {
     "healthy": "Healthy No change found",
     "learning": "Learning Learning the baseline",
     "sensor_fault": "Sensor fault Sensors need repair",
-    "no_data": "No data Data is missing",
+    "no_data": "No data Not fully checked",
     "overdue": "No data The check is overdue",
     "unchecked": "No data Not checked yet",
 }
@@ -57,9 +57,7 @@ def test_an_alarm_says_where_since_when_and_what_to_do(alarm):
 def test_a_watch_is_located_but_sends_no_crew(tmp_path, monkeypatch):
     monkeypatch.setattr(Robust, "thresholds", Thresholds(watch=2.0, alarm=1e4))
     text = page_of(site_in("alarm", tmp_path)).text
-    assert re.search(
-        "Watch Evidence of a change is building .* Where The change points to station 10 m", text
-    )
+    assert re.search("Watch A change is possible.* Where The change points to station 10 m", text)
     assert "does not call for a site visit" in text
 
 

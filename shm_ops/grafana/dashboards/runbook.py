@@ -5,7 +5,7 @@ from shm_ops.grafana.panels import Panel, dashboard, link
 from shm_ops.grafana.scope import Json, Scope
 
 DAMAGE = Panel(1, "Damage", "The structure vibrates differently from its baseline.")
-WATCH = Panel(2, "Watch", "Evidence of a change is building, short of an alarm.")
+WATCH = Panel(2, "Watch", "A change is possible, short of an alarm.")
 FAULT = Panel(3, "Sensor fault", "A sensor's signal is not that of a working sensor.", 2)
 SILENT = Panel(4, "Sensor silent", "A sensor sends no usable data.")
 PIPELINE = Panel(5, "Pipeline not running", "Checks are overdue, failing or missing.")

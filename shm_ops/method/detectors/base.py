@@ -37,6 +37,10 @@ class DetectorSettings:
     """Which frequencies are known, from their shapes, to be the first of a span or other part."""
 
 
+UNFIT = "unfit"
+"""The finding for a baseline that can hide gross damage, and so gives no healthy verdict."""
+
+
 @dataclass(frozen=True)
 class BaselineFinding:
     """Something an owner should know about a baseline."""
@@ -91,7 +95,13 @@ class Change:
     thaw: Episode | None = None
     """A fall from where frost had raised the modes, while it may be either a thaw or damage."""
     unmeasured_frost: bool = False
-    """Whether the modes have lately risen as in frost, and no thermometer says that it is over."""
+    """Whether the modes have risen as in frost, lately or in the baseline's winter, and no
+    thermometer says that it is over."""
+    masking_frost: bool = False
+    """Whether there are signs of a frost that could be hiding a gross fall."""
+    deep_fall: bool = False
+    recurring_fall: bool = False
+    """Whether modes lie lower than weather or load explains: now, or for hours of the last days."""
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,8 @@ class Prediction:
     """How much of the prediction is owed to frost, in the features' mean."""
     thaw_c: Floats
     """How many degrees nearer to thawing it is than a baseline that was always frozen."""
+    unseen_frost_c: Floats
+    """How many degrees the two slowest copies lie below any frost that lasted in the baseline."""
 
 
 def fit(
@@ -109,7 +111,7 @@ def predict(
     terms = _terms(model.covariates, [own.lagged for own in readings], len(times))
     # Not a matrix product: BLAS rounds a row differently with the size of its batch.
     values = np.einsum("nt,tk->nk", terms, model.coefficients)
-    doubt, warmer = np.zeros((len(times), len(readings))), np.zeros(len(times))
+    doubt, (warmer, colder) = np.zeros((len(times), len(readings))), np.zeros((2, len(times)))
     outside, frost, measured = np.zeros((3, len(times)), dtype=bool)
     for index, (own, reading) in enumerate(zip(model.covariates, readings, strict=True)):
         lagged = reading.lagged if own.temperature else reading.lagged[:, :1]
@@ -123,11 +125,15 @@ def predict(
             measured |= reading.age == 0
             frost |= lagged.min(axis=1) - forgotten < FROST_C
             warmer = np.maximum(warmer, np.minimum(lagged.max(axis=1), FROST_C) - own.high)
+            seen = min(own.lagged_ranges[-1][0], FROST_BENDS_C[0])
+            colder = np.maximum(colder, seen - lagged[:, -2:].mean(axis=1))
     pairs = zip(model.covariates, readings, strict=True)
     mild = [np.maximum(r.lagged, FROST_C) if own.celsius else r.lagged for own, r in pairs]
     owed = terms - _terms(model.covariates, mild, len(times))
     stiffening = np.abs(np.einsum("nt,t->n", owed, model.coefficients.mean(axis=1)))
-    return memories, Prediction(values, doubt, outside, frost, ~measured, stiffening, warmer)
+    return memories, Prediction(
+        values, doubt, outside, frost, ~measured, stiffening, warmer, colder
+    )
 
 
 def _most_doubt(own: Covariate, slopes: Floats) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from shm_ops.config import Period
 from shm_ops.errors import InputError
+from shm_ops.method.detectors.base import UNFIT
 from shm_ops.pipeline.actions.base import Action, Draft
 from shm_ops.status import Status
 from shm_ops.times import SECOND, format_duration, format_time
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from shm_ops.pipeline.verdict.assessment import Assessment
 
 
-_SIGNS_OF_CHANGE = {"contaminated", "drifting"}
+_SIGNS_OF_CHANGE = {"contaminated", "drifting", UNFIT}
 
 
 class Extend(Action):

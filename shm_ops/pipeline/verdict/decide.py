@@ -3,8 +3,9 @@
 In order of precedence:
 
 1. ``alarm``: a source that decides has crossed the threshold since the last closing action.
-2. ``watch``: such evidence is building, a fall in frost may be damage, a mode has vanished, a
-   sensor's features have changed for good, or the baseline was edited over a change.
+2. ``watch``: such evidence is building, a large fall is unexplained or may be hidden by frost, a
+   mode has vanished, a sensor's features have changed for good, or the baseline was edited over
+   a change.
 3. ``no_data``, ``sensor_fault`` or ``learning``: something is not being watched.
 4. ``healthy``: enough recent data gave evidence, and it shows no change.
 """
@@ -315,12 +316,14 @@ def _watches(
     facts: Facts, result: Assessment, modes: Modes, leader: SourceFacts | None
 ) -> Iterator[tuple[str, int | None, int | None]]:
     """Each reason for a watch, the weightiest first, with since when it holds and its onset."""
+    deciding, explained = [own for own in facts.sources if facts.decides(own)], None
     if (
         leader
         and (scoring := leader.scoring)
         and scoring.last
         and (scoring.watch_since or facts.event is not None)
     ):
+        explained = leader
         what = words.moved(leader.change.kind, leader.change.percent, modes[leader.source.label])
         trend = (
             "evidence is building, short of an alarm"
@@ -332,9 +335,16 @@ def _watches(
             scoring.watch_since,
             scoring.last.onset,
         )
-    for own in facts.sources:
+    for own in deciding:
+        if own.change.deep_fall and own is not explained:
+            what = words.moved("fall", own.change.percent, modes[own.source.label])
+            yield f"{what.rstrip(',')}: {words.DEEP_FALL}", None, own.change.onset
+            break
+    if any(own.change.recurring_fall and own is not explained for own in deciding):
+        yield words.RECURRING_FALL, None, None
+    for own in deciding:
         absorbed = own.learned.absorbed if own.learned else None
-        if absorbed is not None and absorbed >= facts.plan.closed_before and facts.decides(own):
+        if absorbed is not None and absorbed >= facts.plan.closed_before:
             yield (
                 (
                     "the baseline was edited to hold a change that began at "
@@ -345,10 +355,13 @@ def _watches(
                 absorbed,
             )
             break
-    for own in facts.sources:
-        if (thaw := own.change.thaw) and facts.decides(own):
+    for own in deciding:
+        if thaw := own.change.thaw:
             yield words.thaw_or_damage(thaw, modes[own.source.label]), None, thaw.start
             break
+    else:
+        if any(own.change.masking_frost for own in deciding):
+            yield words.MASKING_FROST, None, None
     # A mode that only a faulty sensor could see is missing for that reason.
     whole = not any(sensor.fault or sensor.failed for sensor in result.sensors)
     if whole and facts.structure.detector == "robust" and (gone := words.vanished(result.modes)):
@@ -395,9 +408,8 @@ def _coverage(result: Assessment) -> Status:
         return Status.NO_DATA
     if any(own.fault for own in sources) or result.covariate_faults:
         return Status.SENSOR_FAULT
-    if Status.NO_DATA in statuses or any(
-        sensor.expired for sensor in result.sensors if sensor.scoring
-    ):
+    expired = any(sensor.expired for sensor in result.sensors if sensor.scoring)
+    if Status.NO_DATA in statuses or expired or words.unfit(result):
         return Status.NO_DATA
     return (
         Status.HEALTHY if any(own.scoring and own.decides for own in sources) else Status.LEARNING

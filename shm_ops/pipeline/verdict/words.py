@@ -5,6 +5,7 @@ from math import isfinite
 
 from shm_ops.config import Period
 from shm_ops.config.portfolio import group_label
+from shm_ops.method.detectors.base import UNFIT
 from shm_ops.method.rows import Episode
 from shm_ops.pipeline.state.checkpoints import Tally, total
 from shm_ops.pipeline.verdict.assessment import (
@@ -21,8 +22,15 @@ _MOST_NAMED = 5
 _MOST_MODES = 2
 _KEPT_EPISODES = 50
 UNMEASURED_FROST = (
-    "the modes have lately risen as in frost, which with no thermometer can hide a large fall "
-    "that grows over days"
+    "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
+)
+DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
+RECURRING_FALL = (
+    "modes have lain over 8% low for hours of the last days, which no load explains, and come back"
+)
+MASKING_FROST = (
+    "frost may be hiding a large fall, as some modes lie lower than a frozen deck's can: "
+    "no action is needed, and it is settled at the thaw"
 )
 
 
@@ -102,6 +110,7 @@ def notes(assessment: Assessment) -> list[str]:
         sparse and f"under half the usual data from {some(sparse)}",
         missing and f"no readings of {some(missing)}, so only larger changes show",
         stepped and "the baseline holds a step, so only larger changes show",
+        unfit(assessment),
         *(
             f"the modes were learned from {s.stand_in}, as the baseline's raw data is gone"
             for s in assessment.surveys
@@ -111,6 +120,14 @@ def notes(assessment: Assessment) -> list[str]:
         expiry_notice(sensors),
     ]
     return [str(part) for part in parts if part]
+
+
+def unfit(assessment: Assessment) -> str:
+    """What is wrong with a baseline that can hide gross damage, if one decides."""
+    sources = (*assessment.groups, *assessment.sensors)
+    baselines = (own.baseline for own in sources if own.decides and own.baseline)
+    found = next((f.message for own in baselines for f in own.findings if f.code == UNFIT), "")
+    return found[:1].lower() + found[1:].rstrip(".")
 
 
 def passed_episodes(facts: Facts, modes: dict[str, list[ModeSummary]]) -> tuple[PassedEpisode, ...]:

@@ -62,6 +62,8 @@ class Window:
     lost: Floats
     seen: Floats
     """For how much of the window each column had a value, relative to the fullest."""
+    mistaken_slots: Floats
+    """For how many slots chance may hold it grossly low."""
 
     def at(self, slots: Ints) -> "Window":
         return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
@@ -103,7 +105,7 @@ def window(
         )
     added = slow * drift[:, :, None] * drift[:, None, :]
     noise = diagonal(sampling_variance(null.noise, counts))
-    added += noise + BIAS**2 * np.eye(count)
+    added += noise + BIAS**2 * np.eye(count) + _rounded(model)
     # The error of the wander belongs to its passing and its lasting part alike.
     passing = noise + wander + np.diag(null.spare[index]) / 2
     # Frost acts by other means than warmth, so the slopes of arbitrary features give only its size.
@@ -122,8 +124,6 @@ def window(
         )
         added += one_cause(shared[:, None] * ones, UNEVEN / 2) + ice
         passing += ice * (1 - new[:, None])
-        # However many values it holds, a median of rounded ones moves by whole steps.
-        added += np.diag((model.rounding / 2) ** 2 * ones)
         closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
@@ -134,7 +134,8 @@ def window(
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
     flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, jammed > 0.5, lost
     none = np.zeros(len(unseen))
-    return Window(index, values[:, :count], covariance, passing, beyond, none, none, *flags, seen)
+    rest = none, none, *flags, seen, none + model.mistaken_slots
+    return Window(index, values[:, :count], covariance, passing, beyond, *rest)
 
 
 def with_offset(model: Model, own: Window) -> Window:
@@ -143,6 +144,14 @@ def with_offset(model: Model, own: Window) -> Window:
     effect = OFFSET_C * model.regression.slopes[thermometers].sum(axis=0, keepdims=True)
     covariance = own.covariance + one_cause(effect, LEARNED_UNEVEN)
     return replace(own, covariance=covariance, beyond=own.beyond + effect**2)
+
+
+def _rounded(model: Model) -> Floats:
+    """However many values it holds, a median of rounded ones moves by whole steps."""
+    halves = np.diag(model.rounding / 2 * np.ones(len(model.columns)))
+    if not model.frequencies:
+        halves = np.pad(halves @ model.scaling.whitening, ((0, 0), (0, 1)))
+    return halves.T @ halves
 
 
 def _leak(model: Model) -> Floats:

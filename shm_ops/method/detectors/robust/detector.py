@@ -9,9 +9,12 @@ from shm_ops.errors import InputError
 from shm_ops.method.detectors.base import BaselineFinding, Change, DetectorSettings, Sensitivity
 from shm_ops.method.detectors.robust import (
     account,
+    backstop,
     frost,
+    masking,
     medians,
     posterior,
+    quality,
     residuals,
     statistic,
     thaw,
@@ -152,12 +155,16 @@ class Robust:
         )
         if model.frequencies and len(running.times):
             state, rise, grown = frost.possible_rise(model, state, running)
-            state = thaw.follow(model, state, running, rise)
+            colder = prediction.unseen_frost_c[told][running.rows]
+            state, lately = masking.follow(model, state, running, rise, colder)
+            state = thaw.follow(model, state, running, rise, lately)
             state, running = frost.uncover(model, state, running, grown)
+            state = backstop.follow(model, state, running)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []
         if model.frequencies:
+            state, spans = quality.follow(model, state, running, spans)
             state, spans, sudden = trend.recall(model, state, running, spans, unseen, self.budget)
         tests = statistic.tests(model, running.times, spans) + sudden
         totals = np.zeros((len(tests), len(running.times) + 1))

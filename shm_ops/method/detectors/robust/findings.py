@@ -4,10 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from shm_ops.method.detectors.base import BaselineFinding
+from shm_ops.method.detectors.base import UNFIT, BaselineFinding
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
+from shm_ops.method.detectors.robust.residuals import FROST, GROSS, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import JAM, SD_PER_PERCENT
 from shm_ops.method.environment.regression import FROST_C
 from shm_ops.times import DAY, YEAR, format_duration, format_time
@@ -18,11 +19,18 @@ NOTABLE, NOTABLE_SD, EXPLAINED = 1.0, 6.0, 0.7
 """A step or trend is reported from 1% and 6 standard errors, if it explains 70% of the variance."""
 
 
-def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[BaselineFinding, ...]:
+def judge(
+    model: Model, medians: Medians, unused: Collection[str], blind: bool
+) -> tuple[BaselineFinding, ...]:
     spans, found = (
         f"The baseline spans {format_duration(model.length)}",
-        _dip(model, medians) | _unsteadiness(model, medians),
+        _excursion(model, medians) | _unsteadiness(model, medians),
     )
+    if blind:
+        found[UNFIT] = (
+            f"The modes moved so far in the baseline that a fall of {GROSS:g}% could be missed: "
+            "exclude what disturbed it, add the covariate that moves them, or choose another."
+        )
     if model.length < ADVISED:
         scale = f", and {format_duration(model.day)} counts as a day" if model.day < DAY else ""
         advice = f"A bridge needs {format_duration(ADVISED)} or more."
@@ -47,16 +55,19 @@ def judge(model: Model, medians: Medians, unused: Collection[str]) -> tuple[Base
     return tuple(BaselineFinding(code, message) for code, message in found.items())
 
 
-def _dip(model: Model, medians: Medians) -> dict[str, str]:
-    """A fall that came and went is no single step, and hides its like just as well."""
-    shared = shared_move(medians.values[LONG, :, : len(model.columns)])
-    low = medians.times[shared < np.median(shared) - JAM]
-    if not model.frequencies or len(low) * model.spacing < model.day:
-        return {}
-    first, last = (format_time(int(time) - model.lag(LONG)) for time in low[[0, -1]])
-    dip = f"Between {first} and {last} the modes lay over {JAM:g}% below the rest of the baseline"
-    advice = "exclude that time, or the rest if the deck was frozen then"
-    return {"contaminated": f"{dip}, which can hide such a fall: {advice}."}
+def _excursion(model: Model, medians: Medians) -> dict[str, str]:
+    """A move of all modes that came and went is no single step, and hides its like just as well."""
+    day = medians.values[LONG]
+    shared = shared_move(day[:, : len(model.columns)])
+    moves, mild = shared - np.median(shared), ~(day[:, [FROST, UNMEASURED]] > 0).any(axis=1)
+    for side, off in ("below", moves < -JAM), ("above", (moves > JAM) & mild):
+        if model.frequencies and off.sum() * model.spacing >= model.day:
+            times = medians.times[off] - model.lag(LONG)
+            when = f"Between {format_time(int(times[0]))} and {format_time(int(times[-1]))}"
+            what = f"the modes lay over {JAM:g}% {side} the rest of the baseline"
+            advice = "that time" + ", or the rest if the deck was frozen then" * (side == "below")
+            return {"contaminated": f"{when} {what}, which can hide a fall: exclude {advice}."}
+    return {}
 
 
 def _unsteadiness(model: Model, medians: Medians) -> dict[str, str]:

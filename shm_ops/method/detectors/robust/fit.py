@@ -7,11 +7,11 @@ import numpy as np
 
 from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
-from shm_ops.method.detectors.robust import medians, null, quality, residuals
+from shm_ops.method.detectors.robust import masking, medians, null, quality, residuals
 from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
-from shm_ops.method.detectors.robust.sensitivity import measure
+from shm_ops.method.detectors.robust.sensitivity import finds_gross, measure
 from shm_ops.method.detectors.robust.statistic import LONE_LIMIT
 from shm_ops.method.environment import regression
 from shm_ops.method.medians import nan_median, robust_sd
@@ -55,7 +55,8 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
     )
     periods = _periods(rows.times)
     length = int(periods[1::2].sum() - periods[::2].sum()) * len(rows) // (len(rows) - 1)
-    day, scaling = medians.day_length(length), _scaling(held_out, frequencies, rows, columns)
+    day, rounding = medians.day_length(length), quality.rounding(values, frequencies)
+    scaling = _scaling(held_out, frequencies, rows, columns, rounding)
     first = regression.start(fitted.covariates, int(rows.times[0]))
     _, prediction = regression.predict(fitted, first, rows.times, conditions, frequencies)
     table = residuals.table(
@@ -94,10 +95,12 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         loud_offsets=np.array([usual, np.nan_to_num(np.abs(offsets - usual)).max(axis=0)]),
         dependable=np.isfinite(values).mean(axis=0) >= null.DEPENDABLE,
         lone=_lone(values, held_out, np.isin(columns, np.flatnonzero(settings.fundamental))),
-        rounding=quality.rounding(values) * frequencies,
+        rounding=rounding,
         mistaken_slots=quality.mistaken_slots(running, modes),
     )
-    findings = judge(model, running, _unused(rows, fitted))
+    model = replace(model, frosty_days=masking.frosty_days(model, running))
+    blind = frequencies and not finds_gross(model, running, budget)
+    findings = judge(model, running, _unused(rows, fitted), blind)
     return replace(model, findings=findings, sensitivity=measure(model, running, budget))
 
 
@@ -138,9 +141,12 @@ def _periods(times: Ints) -> Ints:
     return np.sort(times[np.concatenate([[0, -1], breaks, breaks + 1])])
 
 
-def _scaling(held_out: Floats, frequencies: bool, rows: FeatureRows, columns: Ints) -> Scaling:
+def _scaling(
+    held_out: Floats, frequencies: bool, rows: FeatureRows, columns: Ints, rounding: Floats
+) -> Scaling:
     sd = robust_sd(held_out)
     sd = np.where(sd > 0, sd, np.nanstd(held_out, axis=0))
+    sd = sd if frequencies else np.maximum(sd, rounding / np.sqrt(12))
     whitening = np.diag(1 / sd)
     complete = held_out[np.isfinite(held_out).all(axis=1)] / sd
     if not frequencies and len(complete) > COMPLETE * len(held_out):
@@ -150,14 +156,18 @@ def _scaling(held_out: Floats, frequencies: bool, rows: FeatureRows, columns: In
             scaled = complete / np.sqrt(np.maximum(lengths / np.median(lengths), 1))[:, None]
             strengths, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))
             inverse_root = (axes / np.sqrt(np.maximum(strengths, 1e-9 * strengths[-1]))) @ axes.T
-        inverse_root /= np.sqrt(np.mean(robust_sd(complete @ inverse_root) ** 2) or 1)
+        floor = np.square(rounding / sd / np.sqrt(12)) @ inverse_root**2
+        inverse_root /= np.sqrt(
+            np.maximum(robust_sd(complete @ inverse_root) ** 2, floor).mean() or 1
+        )
         whitening = whitening @ inverse_root
+    grain = float(np.mean(rounding**2 @ whitening**2))
     spread = residuals.log_scatter(
-        residuals.whitened(held_out, whitening), np.full(len(sd), np.nan)
+        residuals.whitened(held_out, whitening), np.full(len(sd), np.nan), grain
     )
     levels = np.sort(rows.metrics.get("level", np.zeros(1)))
     night, usual = levels[(np.isfinite(levels).sum() * np.array([QUIET_SHARE, 0.5])).astype(int)]
     quiet_level = min(night, usual - np.log(QUIET_RATIO))
     usual_spread, quiet_level = np.nan_to_num([nan_median(spread), quiet_level]).tolist()
     heights = np.nan_to_num(nan_median(residuals.of_modes(rows, columns, "db")))
-    return Scaling(whitening, usual_spread, quiet_level, heights)
+    return Scaling(whitening, usual_spread, quiet_level, heights, grain)

@@ -26,6 +26,8 @@ class Scaling:
     """The level of vibration below which a block is among the baseline's quietest."""
     heights: Floats
     """For tracked modes: the usual height of each peak, in decibels."""
+    grain: float = 0.0
+    """The mean square of the steps to which whitened features are rounded."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,11 @@ class Model:
     findings: tuple[BaselineFinding, ...] = ()
     sensitivity: Sensitivity = _UNSTATED
     rounding: Floats = field(default_factory=lambda: np.zeros(1))
-    """The step to which each frequency is rounded, in percent."""
+    """The step to which each column is rounded, in percent or in a feature's own unit."""
     mistaken_slots: float = 0.0
     """How many slots a fall must last, where the baseline holds grossly mistaken ones."""
+    frosty_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """When the baseline's modes showed a frost that no thermometer predicted."""
 
     @property
     def length(self) -> int:
@@ -106,7 +110,15 @@ class State:
     thaw: Episode | None = None
     last_rise: int = 0
     unmeasured_frost: bool = False
-    """When the modes last shared a rise; and whether that was lately, with no thermometer now."""
+    """When the modes last shared a rise; and whether frost may lie on the deck unmeasured."""
+    last_masked: int = 0
+    """When frost could last have hidden a gross fall; zero once that doubt has lapsed."""
+    deep_fall: bool = False
+    gross_share: float = 0.0
+    """Whether modes lie lower than any weather leaves them; and how much of the last days they
+    spent grossly low."""
+    mistaken_share: float = 0.0
+    """How many of the last week's slots held mistaken peaks."""
     load: float = 0.0
     """The even load that has lately lain on the deck, as a fall in percent."""
     last_frost: int = 0

@@ -78,12 +78,15 @@ def whitened(residuals: Floats, whitening: Floats) -> Floats:
     return np.where(np.isfinite(residuals), np.clip(values, -FARTHEST, FARTHEST), np.nan)
 
 
-def log_scatter(values: Floats, before: Floats) -> Floats:
-    """The log of each row's RMS step from the one before, which a shifted mean does not move."""
+def log_scatter(values: Floats, before: Floats, grain: float) -> Floats:
+    """The log of each row's RMS step from the one before, which a shifted mean does not move.
+
+    Rounded values may all repeat, so their rounding counts as scatter.
+    """
     steps = np.diff(np.vstack([before, values]), axis=0)
     count = np.isfinite(steps).sum(axis=1)
     squares = np.nansum(steps**2, axis=1) / np.where(count, count, np.nan)
-    return np.log(squares + 1e-12) / 2
+    return np.log(squares + grain + 1e-12) / 2
 
 
 def table(
@@ -103,13 +106,8 @@ def table(
     doubt = prediction.doubt
     if not frequencies:
         white = whitened(residuals, scaling.whitening)
-        residuals = np.column_stack(
-            [
-                white,
-                (log_scatter(white, whitened(before[None], scaling.whitening)) - scaling.spread)
-                / SPREAD_UNIT,
-            ]
-        )
+        scatter = log_scatter(white, whitened(before[None], scaling.whitening), scaling.grain)
+        residuals = np.column_stack([white, (scatter - scaling.spread) / SPREAD_UNIT])
         doubt = doubt * np.where(prediction.frost, FROST_DOUBT, 1)[:, None]
     thaw = PER_DEGREE_OF_THAW * prediction.thaw_c + FROST_ERROR * prediction.stiffening
     quiet = rows.metrics.get("level", np.full(len(rows), np.inf)) < scaling.quiet_level

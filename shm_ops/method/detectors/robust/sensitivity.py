@@ -12,6 +12,7 @@ from shm_ops.method.detectors.robust.covariance import Window
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.posterior import Budget
+from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.rows import Floats
 from shm_ops.times import SECOND
 
@@ -28,14 +29,8 @@ COLD_SPELL = 2.0
 
 
 def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
-    """For conditions like the baseline's, and as much drift as a third of its length brings."""
-    kept = slice(None, None, len(medians.times) // MOST_SLOTS + 1)
-    thinned = replace(medians, values=medians.values[:, kept], counts=medians.counts[:, kept])
-    times = medians.times[kept]
-    unseen = np.full(len(times), min(model.length / 3, 10 * model.day))
-    window = covariance.window(model, thinned, LONG, unseen)
-    even = statistic.even_sd(np.full(len(times), model.length))
-    step = model.length / len(times) / model.day
+    window, even = _held_out(model, medians)
+    step = model.length / len(even) / model.day
 
     def days(change: Floats) -> float:
         """Until the evidence is complete, at nine starting times in ten."""
@@ -69,6 +64,27 @@ def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
     return Sensitivity(
         float(smallest), reference, delay * model.rows_a_day, delay * night_s, three, seven, night_s
     )
+
+
+def finds_gross(model: Model, medians: Medians, budget: Budget) -> bool:
+    """Whether a gross fall of all modes gives evidence from the baseline's usual level.
+
+    It must show through the rise that a cold season brings. Frost has its own rules.
+    """
+    window, even = _held_out(model, medians)
+    usual = np.median(shared_move(window.residuals))
+    fallen = 0 * window.residuals + usual - GROSS + 2 * covariance.SEASON
+    rates = budget.rates(statistic.fall(model, replace(window, residuals=fallen), even))
+    return bool(np.median(rates) > 0)
+
+
+def _held_out(model: Model, medians: Medians) -> tuple[Window, Floats]:
+    """Some of the baseline's days, with as much drift as a third of its length brings."""
+    kept = slice(None, None, len(medians.times) // MOST_SLOTS + 1)
+    thinned = replace(medians, values=medians.values[:, kept], counts=medians.counts[:, kept])
+    unseen = np.full(len(medians.times[kept]), min(model.length / 3, 10 * model.day))
+    even = statistic.even_sd(np.full(len(unseen), model.length))
+    return covariance.window(model, thinned, LONG, unseen), even
 
 
 def at_present(

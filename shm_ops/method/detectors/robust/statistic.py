@@ -127,8 +127,7 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     size, pace = _size(model, window, residuals, precision)
     sure = _closure_pace(model, window, residuals, rise, covariance, precision)
     fastest = np.minimum(np.maximum(sure, 1 / CLOSURE_DAYS), _jam_pace(model, window, size))
-    if model.mistaken_slots:
-        fastest = np.minimum(fastest, model.day / (model.spacing * model.mistaken_slots))
+    fastest = np.minimum(fastest, model.day / (model.spacing * window.mistaken_slots + 1e-9))
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing

@@ -8,28 +8,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust import frost, masking
 from shm_ops.method.detectors.robust.account import percent
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
-from shm_ops.method.detectors.robust.residuals import STIFFENING, UNMEASURED, measured_frost
+from shm_ops.method.detectors.robust.residuals import STIFFENING, measured_frost
 from shm_ops.method.detectors.robust.statistic import (
     EVEN,
     EVEN_RISE_DAYS,
     FALL,
     FROZEN_RISE,
-    LONGEST_CHANCE,
     STIFFER,
 )
-from shm_ops.method.rows import Bools, Episode, Floats
-
-FROST_DAYS = 21.0
-"""A frost that showed may last this long unseen: Z24's longest took 18 days. Spring's warmth takes
-longer than this to lower the modes as far as snow does."""
+from shm_ops.method.rows import Bools, Episode
 
 
-def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
-    """Keep such a fall until a thermometer rules out frost, or a week after either last showed."""
+def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, lately: Bools) -> State:
+    """Keep such a fall until a thermometer rules out frost, or a week after either last showed.
+
+    ``lately`` says whether frost may lie on the deck, with no thermometer to say.
+    """
     day, now = frost.day_and_now(model, medians)
     # A thermometer's return lowers the residuals, and a predicted thaw the frequencies. Damage
     # lowers both.
@@ -46,11 +44,9 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     upper = rise.bounded(np.minimum(*(shared_move(own, upper=True) for own in (day, now))))[:, None]
     falls = np.fmax(falls, (upper - day) * (upper > STIFFER))
     # A thaw ends at the usual values. What lies below them and snow may be part of a larger fall.
-    state, lately = _lately_frozen(model, state, medians, rise.shared)
     below = lately & (shared_move(day) < -3 * EVEN)
     falls = np.fmax(falls, -day * below[:, None])
-    mild = np.maximum.accumulate(np.where(rise.possible, 0, medians.times))
-    expired = np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
+    expired = masking.expiry(model, medians, rise)
     thaw, shows = state.thaw, below | (falls.max(axis=1) > frost.SUDDEN)
     for slot in np.flatnonzero(shows | frozen).tolist() if thaw or shows.any() else ():
         time = int(medians.times[slot])
@@ -61,13 +57,3 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
             thaw = replace(thaw, percent=tuple(np.minimum(thaw.percent, moved).tolist()))
     thaw = thaw if thaw and thaw.end >= expired[-1] else None
     return replace(state, peaks=peaks[-1].copy(), thaw=thaw)
-
-
-def _lately_frozen(
-    model: Model, state: State, medians: Medians, rise: Floats
-) -> tuple[State, Bools]:
-    """Whether a frost may still lie on the deck, with no thermometer to say."""
-    risen = np.maximum.accumulate(np.where(rise > STIFFER, medians.times, state.last_rise))
-    lately = (risen > 0) & (medians.times - risen < FROST_DAYS * model.day)
-    lately &= medians.values[LONG, :, UNMEASURED] > 0
-    return replace(state, last_rise=int(risen[-1]), unmeasured_frost=bool(lately[-1])), lately

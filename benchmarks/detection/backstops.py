@@ -1,0 +1,55 @@
+"""Gross falls that may raise no alarm: after a disturbed baseline, or for some hours a day."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.detection import structure as rig
+from benchmarks.detection.hard_days import nightly
+from benchmarks.detection.recordings import lowered
+from benchmarks.detection.structure import Source, share, table
+from shm_ops.method.detectors.base import UNFIT
+from shm_ops.method.rows import FeatureRows
+from shm_ops.simulate.frequencies import simulate_frequencies
+from shm_ops.times import DAY, HOUR, parse_time
+
+SEEDS, SHIFTS, HOURS = range(11230, 11270), (0, -3, -5, -10, 10), (4, 6, 10)
+NAMES = [f"A third of the baseline {shift:+}%" if shift else "None" for shift in SHIFTS]
+NAMES += [f"The fall shows for {hours} h a day" for hours in HOURS]
+
+
+def trial(seed: int) -> list[list[list[bool]]]:
+    """For each of ``NAMES``, with a thermometer and without: unfit, an alarm, and read healthy."""
+    rng, length = np.random.default_rng(seed), (30, 120)[seed % 2] * DAY
+    end = parse_time("2025-01-01") + int(rng.integers(365)) * DAY
+    at, first = end + int(rng.integers(3, 200)) * DAY, end - int(rng.uniform(0.4, 1) * length)
+    whole = simulate_frequencies(seed, end - length, at + 7 * DAY)
+    times, found = whole.times[:, None], []
+
+    def outcome(source: Source, rows: FeatureRows) -> list[bool]:
+        unfit = any(finding.code == UNFIT for finding in source.baseline.findings)
+        delay, healthy = nightly(source, rows, at)
+        return [unfit, bool(np.isfinite(delay)), bool(healthy and not unfit)]
+
+    for rows in whole, replace(whole, covariates={}):
+        third, sources, own = (times >= first) & (times < first + length // 3), [], []
+        for shift in SHIFTS:
+            shifted = replace(rows, values=rows.values * (1 + third * shift / 100))
+            sources.append(Source.learn(shifted, end).until(shifted, at))
+            own.append(outcome(sources[-1], lowered(rows, at, [10] * rows.values.shape[1])))
+        for hours in HOURS:
+            shows = (times >= at) & ((times - 8 * HOUR) % DAY < hours * HOUR)
+            own.append(outcome(sources[0], replace(rows, values=rows.values * (1 - 0.1 * shows))))
+        found.append(own)
+    return found
+
+
+def run(seeds: Sequence[int] = SEEDS) -> str:
+    found = np.transpose(rig.over_seeds(trial, seeds), (2, 1, 3, 0))
+    lines = [
+        [name, *map(share, [*both[0], *both[1]])] for name, both in zip(NAMES, found, strict=True)
+    ]
+    columns = ["Alarm in 7 d", "Read healthy"]
+    header = ["Trouble", "Unfit", *columns, "No thermometer: unfit", *columns]
+    return table(f"A fall of 10% in all modes, seeds from {seeds[0]}", header, lines)

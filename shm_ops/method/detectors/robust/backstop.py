@@ -1,0 +1,35 @@
+"""Falls beyond any weather or load, which are reported whatever the odds.
+
+These ask nothing of the baseline's scatter, so no baseline can make them read healthy.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians
+from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM
+from shm_ops.method.rows import Bools, Floats
+from shm_ops.method.smoothing import smoothed
+
+RECURRING = 1 / 24
+"""The share of recent days from which brief gross falls are reported. A single one must last over
+three hours, and one mistaken row in twenty gives a quarter of it."""
+
+
+def follow(model: Model, state: State, medians: Medians) -> State:
+    """A fall that lasts; and one for part of each day, as of a crack that opens in the sun."""
+    usual = np.flatnonzero(model.dependable)
+    own = medians.values[:, :, usual]
+    now = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, usual])
+    deep = _two_below(np.maximum(own[MIDDLE], own[LONG]), -JAM)
+    brief = _two_below(now - np.fmax(own[LONG], 0), -JAM - 3 * EVEN)
+    days = np.minimum(medians.steps, 2 * model.spacing) / model.day
+    share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
+    return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]))
+
+
+def _two_below(moves: Floats, limit: float) -> Bools:
+    """Or the only mode that is present."""
+    return (moves < limit).sum(axis=1) >= np.clip(np.isfinite(moves).sum(axis=1), 1, 2)

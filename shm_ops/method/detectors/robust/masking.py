@@ -1,0 +1,65 @@
+"""Frost that may be hiding a gross fall which grew as the frost did.
+
+The two cancel, so no fall is ever seen and there is no evidence. But the frost may show in a
+thermometer, or in the mode that the damage spared, and then the structure is not called healthy.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust.covariance import SEASON
+from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
+from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.residuals import GROSS, UNMEASURED
+from shm_ops.method.detectors.robust.statistic import EVEN, EVEN_RISE_DAYS, LONGEST_CHANCE, STIFFER
+from shm_ops.method.rows import Bools, Floats, Ints
+from shm_ops.times import DAY, YEAR
+
+FROST_DAYS = 21.0
+"""A frost that showed may last this long unseen: Z24's longest took 18 days. Spring's warmth takes
+longer than this to lower the modes as far as snow does."""
+PER_DEGREE_OF_FROST, HARDEST = 2.0, 15.0
+"""Percent. Z24's modes rose by up to 1.5 a degree, which may be a third in error, and by 15."""
+FROZEN = 2 * SEASON
+"""Percent. A shared rise beyond this is more than a cold season gives without frost."""
+
+
+def frosty_days(model: Model, medians: Medians) -> Ints:
+    """The days of a baseline on which the modes shared a rise as in frost."""
+    risen = shared_move(medians.values[LONG, :, : len(model.columns)]) > FROZEN
+    return np.unique(medians.times[risen & model.frequencies] // DAY) * DAY
+
+
+def follow(
+    model: Model, state: State, medians: Medians, rise: frost.Rise, unseen_frost_c: Floats
+) -> tuple[State, Bools]:
+    """Also gives whether frost may lie on the deck at each slot, with no thermometer to say."""
+    times = medians.times
+    risen = np.maximum.accumulate(np.where(rise.shared > STIFFER, times, state.last_rise))
+    lately = (risen > 0) & (times - risen < FROST_DAYS * model.day)
+    lately |= _in_winter(model, times) & rise.possible
+    lately &= medians.values[LONG, :, UNMEASURED] > 0
+    day, now = (own[:, model.dependable] for own in frost.day_and_now(model, medians))
+    lowest = np.fmin.reduce(np.maximum(day, now), axis=1, initial=np.inf)
+    highest = np.fmax.reduce(np.minimum(day, now), axis=1, initial=0) - rise.jump
+    could_add = np.minimum(PER_DEGREE_OF_FROST * unseen_frost_c, HARDEST)
+    too_cold = (could_add > 0) & (could_add - lowest > GROSS)
+    uneven = lately & (highest > FROZEN) & (highest / frost.MOST_UNEVEN - lowest > 3 * EVEN)
+    last = int(times[too_cold | uneven].max(initial=state.last_masked))
+    last *= bool(last > expiry(model, medians, rise)[-1])
+    state = replace(state, last_rise=int(risen[-1]), last_masked=last)
+    return replace(state, unmeasured_frost=bool(lately[-1])), lately
+
+
+def expiry(model: Model, medians: Medians, rise: frost.Rise) -> Ints:
+    """A doubt from before this time has lapsed: a week ago, or when frost was last ruled out."""
+    mild = np.maximum.accumulate(np.where(rise.possible, 0, medians.times))
+    return np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
+
+
+def _in_winter(model: Model, times: Ints) -> Bools:
+    """Whether the baseline held frost within a winter's length of this time of year."""
+    apart = (times[:, None] - model.frosty_days + YEAR // 2) % YEAR - YEAR // 2
+    return (np.abs(apart) < EVEN_RISE_DAYS * model.day).any(axis=1)
