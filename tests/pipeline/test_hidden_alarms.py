@@ -4,6 +4,7 @@ The baseline is 1,200 s long, so 400 s count as a day.
 """
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from shm_ops import pipeline, series
 from shm_ops.config import Period
 from shm_ops.errors import InputError, StateBehindError
-from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust import Robust, frost
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.status import retired_in_alarm
@@ -76,6 +77,29 @@ def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monke
     assert "fell 9% below its expected height in the frost" in doubted.reason
     site.act("dismiss")
     assert record(site, 3100, 3500).run(3500).status is Status.HEALTHY
+
+
+def test_a_baseline_that_would_hide_gross_damage_is_not_healthy_until_it_is_mended(make_site):
+    site = record(record(make_site(deck_data()), 0, 400), 400, 850, 5)
+    unfit = record(site, 850, 1800).run(1800)
+    assert unfit.status is Status.NO_DATA
+    assert "a fall of 10% could be missed" in unfit.reason
+    site.act("exclude", Period(at(390), at(860)))
+    assert record(site, 1800, 2200).run(2200).status is Status.HEALTHY
+
+
+@pytest.mark.parametrize(
+    ("flag", "reason"),
+    [
+        ("deep_fall", "more than weather explains"),
+        ("recurring_fall", "and come back"),
+        ("masking_frost", "frost may be hiding a large fall"),
+    ],
+)
+def test_a_doubt_without_evidence_is_a_watch(site, monkeypatch, flag, reason):
+    monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **{flag: True}))
+    doubted = site.run(1400)
+    assert doubted.status is Status.WATCH and reason in doubted.reason
 
 
 def test_a_long_exclusion_shows_and_can_be_undone(site):

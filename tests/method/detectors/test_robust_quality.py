@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from shm_ops.method import monitor
+from shm_ops.status import Fault
 from shm_ops.times import DAY, HOUR
-from tests.support.streams import END, delay, detector, moved, stream
+from tests.support.streams import END, ONSET, delay, detector, moved, stream
 
 
 def rounded(rows, step):
@@ -38,3 +40,36 @@ def test_a_baseline_that_holds_a_gross_fall_which_passed_is_contaminated():
         return "contaminated" in [finding.code for finding in robust.findings(robust.fit(own))]
 
     assert [found(-10, 10), found(-10, 0.3), found(-2, 10)] == [True, False, False]
+
+
+def test_mistaken_rows_that_begin_after_the_baseline_are_learned_as_they_come():
+    rows = stream()
+    hours = (rows.times - ONSET) // HOUR
+    pair, single = np.isin(hours, [200, 201]), (hours > 0) & (hours < 200) & (hours % 30 == 0)
+
+    def wrong(where):
+        return replace(rows, values=rows.values * np.where(where, 0.7, 1)[:, None])
+
+    assert delay(wrong(pair)) < np.inf
+    assert delay(wrong(pair | single)) == np.inf
+    assert delay(wrong(single | (hours >= 200))) < 212 * HOUR
+
+
+def test_frequencies_that_are_rounded_only_after_the_baseline_are_a_fault():
+    rows = stream()
+    baseline = monitor.fit_sensor(robust := detector(), rows[rows.times < END])
+    later = rounded(rows[rows.times >= END], 0.1)
+    _, scored = monitor.score_sensor(
+        robust, baseline, monitor.start_sensor(robust, baseline), later
+    )
+    assert scored.faults[-1] == Fault.FLAT
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_other_features_that_are_coarsely_rounded_raise_no_alarm_until_they_shift(seed):
+    rows, rng = stream(days=120, thermometer="none"), np.random.default_rng(seed)
+    wander = 0.2 * np.sin(rows.times[:, None] / DAY / rng.uniform(2, 20, 4))
+    values = rng.standard_normal(rows.values.shape) + rng.uniform(0, 2, 4) + wander
+    for shift, alarms in (0, False), (12, True):
+        shifted = replace(rows, values=values + np.outer(rows.times >= ONSET, [shift, 0, 0, 0]))
+        assert (delay(rounded(shifted, 2), robust=detector(False)) < np.inf) == alarms
