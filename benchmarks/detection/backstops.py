@@ -14,7 +14,7 @@ from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, parse_time
 
-SEEDS, SHIFTS, HOURS = range(11230, 11270), (0, -3, -5, -10, 10), (4, 6, 10)
+SEEDS, SHIFTS, HOURS = range(11270, 11310), (0, -3, -5, -10, 10), (4, 6, 10)
 NAMES = [f"A third of the baseline {shift:+}%" if shift else "None" for shift in SHIFTS]
 NAMES += [f"The fall shows for {hours} h a day" for hours in HOURS]
 

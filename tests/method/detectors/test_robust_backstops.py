@@ -72,6 +72,14 @@ def test_a_gross_fall_for_some_hours_a_day_is_reported_and_a_daily_jam_is_not(mi
     assert not on(8, jammed).recurring_fall
 
 
+def test_a_daily_fall_counts_from_where_frost_had_raised_the_modes_and_a_thaw_is_none():
+    rows = moved(stream(thermometer="none"), [6] * 4)
+    shows = (rows.times > ONSET + 2 * DAY) & (rows.times % DAY < 4 * HOUR)
+    assert on(5, replace(rows, values=rows.values * (1 - 0.1 * shows[:, None]))).recurring_fall
+    thawed = moved(stream(thermometer="none"), [12] * 4, stop=ONSET + 4 * DAY)
+    assert not on(5, thawed).recurring_fall
+
+
 def test_a_hard_frost_that_the_modes_do_not_show_may_mask_a_fall_until_it_thaws():
     rows = chilled(stream(), -7, [2] * 4)
     assert [on(day, rows).masking_frost for day in (3, 10, 17)] == [False, True, False]
@@ -98,7 +106,8 @@ def test_with_no_thermometer_frost_is_suspected_in_the_season_in_which_the_basel
     rows = chilled(stream(thermometer="none", days=400), 0, [5] * 4, START + 5 * DAY, 8)
     rows = rows[(rows.times < END) | (rows.times // DAY % 5 == 0)]
     assert [on(day, rows).unmeasured_frost for day in (30, 150, 330)] == [True, False, True]
-    assert on(340, moved(rows, [-3] * 4, START + YEAR)).thaw
+    assert on(340, moved(rows, [-4] * 4, START + YEAR)).thaw
+    assert not on(90, moved(rows, [-2] * 4, ONSET + 40 * DAY)[rows.times < ONSET + 55 * DAY]).thaw
 
 
 def test_no_simulated_gross_fall_reads_healthy():

@@ -86,7 +86,7 @@ def follow(
         unmeasured_frost=state.unmeasured_frost,
         masking_frost=state.last_masked > 0,
         deep_fall=state.deep_fall,
-        recurring_fall=state.gross_share > RECURRING,
+        recurring_fall=state.gross_share > RECURRING and not state.deep_fall,
     )
     return replace(state, highest=highest, episode=episode, change=change)
 

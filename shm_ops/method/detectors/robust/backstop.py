@@ -9,7 +9,7 @@ import numpy as np
 
 from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians
 from shm_ops.method.detectors.robust.model import Model, State
-from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM
+from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM, STIFFER
 from shm_ops.method.rows import Bools, Floats
 from shm_ops.method.smoothing import smoothed
 
@@ -24,7 +24,9 @@ def follow(model: Model, state: State, medians: Medians) -> State:
     own = medians.values[:, :, usual]
     now = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, usual])
     deep = _two_below(np.maximum(own[MIDDLE], own[LONG]), -JAM)
-    brief = _two_below(now - np.fmax(own[LONG], 0), -JAM - 3 * EVEN)
+    # In frost the modes fall from above the prediction. But a thaw takes them no lower than it.
+    before = np.fmax(np.fmax(own[MIDDLE], own[LONG]), 0) * (now < -STIFFER)
+    brief = _two_below(now - before, -JAM - 3 * EVEN)
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day
     share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
     return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]))

@@ -156,10 +156,10 @@ class Robust:
         if model.frequencies and len(running.times):
             state, rise, grown = frost.possible_rise(model, state, running)
             colder = prediction.unseen_frost_c[told][running.rows]
-            state, lately = masking.follow(model, state, running, rise, colder)
-            state = thaw.follow(model, state, running, rise, lately)
-            state, running = frost.uncover(model, state, running, grown)
+            state, thawed = masking.follow(model, state, running, rise, colder)
+            state = thaw.follow(model, state, running, rise, thawed)
             state = backstop.follow(model, state, running)
+            state, running = frost.uncover(model, state, running, grown)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         sudden: list[statistic.Test] = []

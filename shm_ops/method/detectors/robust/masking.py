@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from shm_ops.method.detectors.robust import frost
-from shm_ops.method.detectors.robust.covariance import SEASON
+from shm_ops.method.detectors.robust.covariance import SEASON, season_sd, unseen_season
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import GROSS, UNMEASURED
@@ -34,23 +34,27 @@ def frosty_days(model: Model, medians: Medians) -> Ints:
 
 def follow(
     model: Model, state: State, medians: Medians, rise: frost.Rise, unseen_frost_c: Floats
-) -> tuple[State, Bools]:
-    """Also gives whether frost may lie on the deck at each slot, with no thermometer to say."""
+) -> tuple[State, Floats]:
+    """Also gives the lowest that a thaw takes the modes, at slots where frost is suspected."""
     times = medians.times
     risen = np.maximum.accumulate(np.where(rise.shared > STIFFER, times, state.last_rise))
     lately = (risen > 0) & (times - risen < FROST_DAYS * model.day)
-    lately |= _in_winter(model, times) & rise.possible
-    lately &= medians.values[LONG, :, UNMEASURED] > 0
+    suspected = lately | (_in_winter(model, times) & rise.possible)
+    suspected &= medians.values[LONG, :, UNMEASURED] > 0
     day, now = (own[:, model.dependable] for own in frost.day_and_now(model, medians))
     lowest = np.fmin.reduce(np.maximum(day, now), axis=1, initial=np.inf)
     highest = np.fmax.reduce(np.minimum(day, now), axis=1, initial=0) - rise.jump
     could_add = np.minimum(PER_DEGREE_OF_FROST * unseen_frost_c, HARDEST)
     too_cold = (could_add > 0) & (could_add - lowest > GROSS)
-    uneven = lately & (highest > FROZEN) & (highest / frost.MOST_UNEVEN - lowest > 3 * EVEN)
+    uneven = suspected & (highest > FROZEN) & (highest / frost.MOST_UNEVEN - lowest > 3 * EVEN)
     last = int(times[too_cold | uneven].max(initial=state.last_masked))
     last *= bool(last > expiry(model, medians, rise)[-1])
     state = replace(state, last_rise=int(risen[-1]), last_masked=last)
-    return replace(state, unmeasured_frost=bool(lately[-1])), lately
+    # A frosty baseline's usual level is partly frozen, and the spring after it is warmer still.
+    warm = shared_move(model.null.lowest[LONG]) - 2 * season_sd(unseen_season(model, times))
+    thawed = np.where(lately, -3 * EVEN, np.minimum(warm - STIFFER, -3 * EVEN))
+    state = replace(state, unmeasured_frost=bool(suspected[-1]))
+    return state, np.where(suspected, thawed, -np.inf)
 
 
 def expiry(model: Model, medians: Medians, rise: frost.Rise) -> Ints:

@@ -14,19 +14,18 @@ from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import STIFFENING, measured_frost
 from shm_ops.method.detectors.robust.statistic import (
-    EVEN,
     EVEN_RISE_DAYS,
     FALL,
     FROZEN_RISE,
     STIFFER,
 )
-from shm_ops.method.rows import Bools, Episode
+from shm_ops.method.rows import Episode, Floats
 
 
-def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, lately: Bools) -> State:
+def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, thawed: Floats) -> State:
     """Keep such a fall until a thermometer rules out frost, or a week after either last showed.
 
-    ``lately`` says whether frost may lie on the deck, with no thermometer to say.
+    ``thawed`` is the lowest that a thaw which no thermometer shows could take the modes.
     """
     day, now = frost.day_and_now(model, medians)
     # A thermometer's return lowers the residuals, and a predicted thaw the frequencies. Damage
@@ -44,7 +43,7 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, latel
     upper = rise.bounded(np.minimum(*(shared_move(own, upper=True) for own in (day, now))))[:, None]
     falls = np.fmax(falls, (upper - day) * (upper > STIFFER))
     # A thaw ends at the usual values. What lies below them and snow may be part of a larger fall.
-    below = lately & (shared_move(day) < -3 * EVEN)
+    below = shared_move(day) < thawed
     falls = np.fmax(falls, -day * below[:, None])
     expired = masking.expiry(model, medians, rise)
     thaw, shows = state.thaw, below | (falls.max(axis=1) > frost.SUDDEN)
