@@ -247,7 +247,7 @@ def test_a_watch_with_no_location_is_described_without_one(site):
     note_publication(context, now)
     publish(context, replace(healthy, status=Status.WATCH, since_time=at(1490)), healthy, now)
     alert = alerting(site.workspace).settle(site.clock())["Watch"]["bridge"]
-    assert alert["description"].lstrip().startswith("Evidence of a change")
+    assert alert["description"].lstrip().startswith("A change is possible")
 
 
 def test_awkward_names_fire_link_and_once_retired_fire_only_for_damage(tmp_path, influx, database):

@@ -84,20 +84,21 @@ def test_a_baseline_that_would_hide_gross_damage_is_not_healthy_until_it_is_mend
     unfit = record(site, 850, 1800).run(1800)
     assert unfit.status is Status.NO_DATA
     assert "a fall of 10% could be missed" in unfit.reason
+    assert unfit.unwatched_since_time
     site.act("exclude", Period(at(390), at(860)))
     assert record(site, 1800, 2200).run(2200).status is Status.HEALTHY
 
 
 @pytest.mark.parametrize(
-    ("flag", "reason"),
+    ("doubt", "reason"),
     [
-        ("deep_fall", "more than weather explains"),
-        ("recurring_fall", "and come back"),
-        ("masking_frost", "frost may be hiding a large fall"),
+        ({"deep_fall": True}, "more than weather explains"),
+        ({"recurring_fall": at(1380)}, "most recently at 2025-03-01T00:23:00Z"),
+        ({"masking_frost": True}, "frost may be hiding a large fall"),
     ],
 )
-def test_a_doubt_without_evidence_is_a_watch(site, monkeypatch, flag, reason):
-    monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **{flag: True}))
+def test_a_doubt_without_evidence_is_a_watch(site, monkeypatch, doubt, reason):
+    monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **doubt))
     doubted = site.run(1400)
     assert doubted.status is Status.WATCH and reason in doubted.reason
 

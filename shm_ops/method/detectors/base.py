@@ -100,8 +100,9 @@ class Change:
     masking_frost: bool = False
     """Whether there are signs of a frost that could be hiding a gross fall."""
     deep_fall: bool = False
-    recurring_fall: bool = False
-    """Whether modes lie lower than weather or load explains: now, or for hours of the last days."""
+    """Whether modes lie lower than weather or load explains."""
+    recurring_fall: int | None = None
+    """When they last lay grossly low, if they did for hours of the last days."""
 
 
 @dataclass(frozen=True)

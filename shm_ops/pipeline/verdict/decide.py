@@ -340,8 +340,10 @@ def _watches(
             what = words.moved("fall", own.change.percent, modes[own.source.label])
             yield f"{what.rstrip(',')}: {words.DEEP_FALL}", None, own.change.onset
             break
-    if any(own.change.recurring_fall and own is not explained for own in deciding):
-        yield words.RECURRING_FALL, None, None
+    for own in deciding:
+        if (last := own.change.recurring_fall) and own is not explained and not own.is_void(last):
+            yield f"{words.RECURRING_FALL}, most recently at {format_time(last)}", None, None
+            break
     for own in deciding:
         absorbed = own.learned.absorbed if own.learned else None
         if absorbed is not None and absorbed >= facts.plan.closed_before:
@@ -422,7 +424,7 @@ def _dated(facts: Facts, result: Assessment) -> Assessment:
     if since is None:
         since = previous.since_time if previous and previous.status is result.status else horizon
     gaps = (
-        bool(words.unwatched(result) or result.covariate_faults)
+        bool(words.unwatched(result) or result.covariate_faults or words.unfit(result))
         or Status.HEALTHY < result.status < Status.WATCH
     )
     gaps = gaps or not any(own.scoring and own.decides for own in (*result.sensors, *result.groups))

@@ -25,9 +25,7 @@ UNMEASURED_FROST = (
     "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
 )
 DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
-RECURRING_FALL = (
-    "modes have lain over 8% low for hours of the last days, which no load explains, and come back"
-)
+RECURRING_FALL = "modes have lain over 8% low for hours of the last days, which no load explains"
 MASKING_FROST = (
     "frost may be hiding a large fall, as some modes lie lower than a frozen deck's can: "
     "no action is needed, and it is settled at the thaw"

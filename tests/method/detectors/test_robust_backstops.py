@@ -68,7 +68,9 @@ def test_a_gross_fall_for_some_hours_a_day_is_reported_and_a_daily_jam_is_not(mi
     cracked, jammed = (
         replace(rows, values=rows.values * (1 - shows * [[f]]).T) for f in (0.1, 0.06)
     )
-    assert [on(day, cracked).recurring_fall for day in (0, 2, 8, 16)] == [False, True, True, False]
+    last = [on(day, cracked).recurring_fall for day in (0, 2, 8, 16)]
+    assert last[0] is last[3] is None
+    assert ONSET + DAY <= last[1] < ONSET + 2 * DAY < ONSET + 7 * DAY <= last[2]
     assert not on(8, jammed).recurring_fall
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shm_ops.method.detectors.base import Change
-from shm_ops.method.detectors.robust.backstop import RECURRING
+from shm_ops.method.detectors.robust.backstop import recurring
 from shm_ops.method.detectors.robust.covariance import Window
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
@@ -86,7 +86,7 @@ def follow(
         unmeasured_frost=state.unmeasured_frost,
         masking_frost=state.last_masked > 0,
         deep_fall=state.deep_fall,
-        recurring_fall=state.gross_share > RECURRING and not state.deep_fall,
+        recurring_fall=recurring(state),
     )
     return replace(state, highest=highest, episode=episode, change=change)
 

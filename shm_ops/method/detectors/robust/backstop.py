@@ -29,7 +29,13 @@ def follow(model: Model, state: State, medians: Medians) -> State:
     brief = _two_below(now - before, -JAM - 3 * EVEN)
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day
     share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
-    return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]))
+    last = int(medians.times[brief].max(initial=state.last_gross))
+    return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]), last_gross=last)
+
+
+def recurring(state: State) -> int | None:
+    """When brief falls last showed, if they are frequent enough and no lasting one stands."""
+    return state.last_gross if state.gross_share > RECURRING and not state.deep_fall else None
 
 
 def _two_below(moves: Floats, limit: float) -> Bools:

@@ -29,7 +29,7 @@ def judge(
     if blind:
         found[UNFIT] = (
             f"The modes moved so far in the baseline that a fall of {GROSS:g}% could be missed: "
-            "exclude what disturbed it, add the covariate that moves them, or choose another."
+            "exclude what disturbed it, add the covariate that moves them, or choose a longer one."
         )
     if model.length < ADVISED:
         scale = f", and {format_duration(model.day)} counts as a day" if model.day < DAY else ""

@@ -99,7 +99,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         mistaken_slots=quality.mistaken_slots(running, modes),
     )
     model = replace(model, frosty_days=masking.frosty_days(model, running))
-    blind = frequencies and not finds_gross(model, running, budget)
+    blind = frequencies and not _only_short(model) and not finds_gross(model, running, budget)
     findings = judge(model, running, _unused(rows, fitted), blind)
     return replace(model, findings=findings, sensitivity=measure(model, running, budget))
 
@@ -134,6 +134,15 @@ def _usable_columns(values: Floats, wanted: Bools) -> Ints:
     if not (enough & varying).any():
         raise BaselineError("every feature is constant over the baseline: check the sensor")
     return np.flatnonzero(enough & varying)
+
+
+def _only_short(model: Model) -> bool:
+    """Whether it lasts under a day, and its medians wander less than single slots scatter.
+
+    Nothing disturbed such a baseline. Its level is right, so ``backstop`` sees a gross fall.
+    """
+    wander = np.diag(model.null.wander[medians.LONG])
+    return model.length < DAY and bool((wander < model.null.noise).all())
 
 
 def _periods(times: Ints) -> Ints:

@@ -115,8 +115,9 @@ class State:
     """When frost could last have hidden a gross fall; zero once that doubt has lapsed."""
     deep_fall: bool = False
     gross_share: float = 0.0
-    """Whether modes lie lower than any weather leaves them; and how much of the last days they
-    spent grossly low."""
+    last_gross: int = 0
+    """Whether modes lie lower than any weather leaves them; how much of the last days they spent
+    grossly low; and when they last did."""
     mistaken_share: float = 0.0
     """How many of the last week's slots held mistaken peaks."""
     load: float = 0.0

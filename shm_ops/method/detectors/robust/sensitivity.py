@@ -73,7 +73,8 @@ def finds_gross(model: Model, medians: Medians, budget: Budget) -> bool:
     """
     window, even = _held_out(model, medians)
     usual = np.median(shared_move(window.residuals))
-    fallen = 0 * window.residuals + usual - GROSS + 2 * covariance.SEASON
+    fallen = np.where(np.isfinite(window.residuals), usual + 2 * covariance.SEASON, np.nan)
+    fallen += 100 * np.log1p(-GROSS / 100)
     rates = budget.rates(statistic.fall(model, replace(window, residuals=fallen), even))
     return bool(np.median(rates) > 0)
 
