@@ -12,7 +12,8 @@ import pytest
 from shm_ops import pipeline, series
 from shm_ops.config import Period
 from shm_ops.errors import InputError, StateBehindError
-from shm_ops.method.detectors.robust import Robust, frost
+from shm_ops.method.detectors.robust import Robust
+from shm_ops.method.detectors.robust.model import Model
 from shm_ops.pipeline.history import History
 from shm_ops.pipeline.state.context import Context
 from shm_ops.pipeline.status import retired_in_alarm
@@ -67,7 +68,7 @@ def test_an_alarm_whose_change_has_passed_stays_open(alarmed):
 
 
 def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monkeypatch):
-    monkeypatch.setattr(frost, "DAY", 0)  # Lets a baseline of minutes have weather.
+    monkeypatch.setattr(Model, "under_a_day", False)  # Lets a baseline of minutes have weather.
     record(record(site, 1400, 1500, -3), 1500, 1600, -6)
     frozen = record(site, 1600, 2200, -9).run(2200)
     assert frozen.status is Status.HEALTHY

@@ -142,7 +142,7 @@ def _only_short(model: Model) -> bool:
     Nothing disturbed such a baseline. Its level is right, so ``backstop`` sees a gross fall.
     """
     wander = np.diag(model.null.wander[medians.LONG])
-    return model.length < DAY and bool((wander < model.null.noise).all())
+    return model.under_a_day and bool((wander < model.null.noise).all())
 
 
 def _periods(times: Ints) -> Ints:

@@ -20,7 +20,6 @@ from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, LONGEST_CHANCE, STIFFER
 from shm_ops.method.rows import Bools, Floats
-from shm_ops.times import DAY
 
 THAW = 24.0
 """Percent a day. Z24's fastest thaw lowered two modes by 2.9% in three hours."""
@@ -99,8 +98,7 @@ def possible_rise(model: Model, state: State, medians: Medians) -> tuple[State, 
     days, gaps = medians.steps / model.day, _gaps(model, state, medians)
     steps = np.diff(whole, prepend=state.height)
     possible = (medians.values[LONG][:, [FROST, UNMEASURED]] > 0).any(axis=1)
-    # A baseline of under a day is a laboratory's, whose times are too short for weather.
-    possible &= model.length >= DAY
+    possible &= not model.under_a_day
     shared = np.minimum(shared_move(day), latest)
 
     def less_steps(slow_days: Floats, last: float) -> tuple[Rise, float]:

@@ -10,6 +10,7 @@ from shm_ops.method.detectors.robust.null import Null
 from shm_ops.method.environment.covariates import Memory
 from shm_ops.method.environment.regression import Regression
 from shm_ops.method.rows import Bools, Episode, Floats, Ints
+from shm_ops.times import DAY
 
 _UNSTATED = Sensitivity(None, None, None, None)
 
@@ -66,6 +67,11 @@ class Model:
     @property
     def length(self) -> int:
         return max(int(self.periods[1::2].sum() - self.periods[::2].sum()), 1)
+
+    @property
+    def under_a_day(self) -> bool:
+        """Such a baseline is a laboratory's, whose times are too short for weather."""
+        return self.length < DAY
 
     def lag(self, window: int) -> int:
         """A running median follows a step once half of its values lie after it."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from shm_ops.method.detectors.base import Sensitivity
@@ -74,9 +75,14 @@ def finds_gross(model: Model, medians: Medians, budget: Budget) -> bool:
     window, even = _held_out(model, medians)
     usual = np.median(shared_move(window.residuals))
     fallen = np.where(np.isfinite(window.residuals), usual + 2 * covariance.SEASON, np.nan)
-    fallen += 100 * np.log1p(-GROSS / 100)
+    fallen += _residual(GROSS)
     rates = budget.rates(statistic.fall(model, replace(window, residuals=fallen), even))
     return bool(np.median(rates) > 0)
+
+
+def _residual(fall_percent: ArrayLike) -> Floats:
+    """What such a fall adds to 100 ln f."""
+    return 100 * np.log1p(-np.asarray(fall_percent) / 100)
 
 
 def _held_out(model: Model, medians: Medians) -> tuple[Window, Floats]:
@@ -102,7 +108,7 @@ def at_present(
         return can.three_nights_percent, can.seven_nights_percent
     count, sizes = len(model.columns), np.unique(SIZES)
     wander = special.ndtri(FOUND) / np.sqrt(np.diag(np.linalg.inv(window.covariance[-1])))
-    falls = 100 * np.log1p(-sizes / 100) + wander[:, None]
+    falls = _residual(sizes) + wander[:, None]
     changes = (falls[:, :, None] * np.eye(count)[:, None, :]).reshape(-1, count)
     last = window.at(np.full(len(changes), -1))
     spell = COLD_SPELL * _frost_may_deepen(model, window)
@@ -139,7 +145,7 @@ def _smallest(
     """The least of ``SIZES`` that is found within three days, and within seven."""
     seven = None
     for size in np.unique(SIZES).tolist():
-        taken = days(-100 * np.log1p(-size / 100) * direction)
+        taken = days(-_residual(size) * direction)
         seven = seven or (size if taken <= 7 else None)
         if taken <= 3:
             return size, seven
