@@ -8,11 +8,12 @@ import numpy as np
 from benchmarks.detection import structure as rig
 from benchmarks.detection.recordings import lowered
 from benchmarks.detection.structure import Source, share, table
+from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import Floats
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, YEAR, parse_time
 
-SEEDS, SIZES = range(11090, 11190), (6, 10)
+SEEDS, SIZES, LOW_C = range(11090, 11190), (6, 10), (3, 5)
 FAULTS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "None": ("temp", lambda read: read),
     "The thermometer is silent": ("temp", lambda read: read * np.nan),
@@ -49,8 +50,27 @@ def trial(seed: int) -> list[list[bool]]:
     return found
 
 
+def low_for_a_year(seed: int) -> list[list[bool]]:
+    """For each of ``LOW_C``: a false alarm, and a watch over a day before any alarm."""
+    end = parse_time("2025-01-01") + int(np.random.default_rng(seed).integers(365)) * DAY
+    rows = simulate_frequencies(seed, end - (60, 365)[seed % 2] * DAY, end + YEAR)
+    source, (air,), found = Source.learn(rows, end), rows.covariates.values(), []
+    for low in LOW_C:
+        watched = source.watch(replace(rows, covariates={"temperature": air - low}))
+        warned = rig.first(watched.evidence, Robust.thresholds.watch) < watched.alarm - DAY
+        found.append([bool(np.isfinite(watched.alarm)), bool(warned)])
+    return found
+
+
 def run(seeds: Sequence[int] = SEEDS) -> str:
     found = np.transpose(rig.over_seeds(trial, seeds), (1, 2, 0))
     lines = [[name, *map(share, own)] for name, own in zip(FAULTS, found, strict=True)]
     header = ["Fault", "False alarms", "Named as faulty", *(f"{size}% in 7 d" for size in SIZES)]
-    return table(f"Covariates that fail, seeds from {seeds[0]}", header, lines)
+    faults = table(f"Covariates that fail, seeds from {seeds[0]}", header, lines)
+    years = np.transpose(rig.over_seeds(low_for_a_year, seeds), (1, 2, 0))
+    lines = [
+        [f"{low} °C", share(alarmed), share(warned[alarmed]), share(warned & ~alarmed)]
+        for low, (alarmed, warned) in zip(LOW_C, years, strict=True)
+    ]
+    header = ["Low by", "A false alarm", "After over a day's warning", "A watch alone"]
+    return "\n\n".join([faults, table("A thermometer that reads low for a year", header, lines)])

@@ -65,6 +65,19 @@ def test_rows_of_features_with_a_covariate(shm):
     assert list(result["sensors"][0]["baseline"]["mean"]) == ["f1", "f2"]
 
 
+def test_a_thermometer_that_reads_low_is_named_in_a_watch(shm):
+    rng, hours = np.random.default_rng(0), np.arange(2600)
+    temp = 20 + 8 * np.sin(hours / 24 * 2 * np.pi) + 6 * np.sin(hours / 60)
+    modes = {f"f{i}": i * (1 - temp / 400 + rng.standard_normal(2600) / 500) for i in (1, 2, 3)}
+    time = pd.date_range("2024-04-01", periods=2600, freq="h")
+    read = temp - 7 * (hours >= 2100)
+    pd.DataFrame({"time": time, **modes, "temp": read}).to_csv("modes.csv", index=False)
+    arguments = "--features", "--covariate", "temp", "--baseline", "2000h", "--json"
+    result = shm("analyze", "modes.csv", *arguments).json()
+    assert result["status"] == "watch"
+    assert "a thermometer that reads too low would explain it" in result["reason"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -103,6 +103,8 @@ class Change:
     """Whether modes lie lower than weather or load explains."""
     recurring_fall: int | None = None
     """When they last lay grossly low, if they did for hours of the last days."""
+    misread: bool = False
+    """Whether a thermometer that reads too low would explain the fall."""
 
 
 @dataclass(frozen=True)

@@ -136,6 +136,13 @@ def predict(
     )
 
 
+def frost_shape(model: Regression) -> Floats:
+    """How the stiffening of frost is shared among frequencies: from 0 to twice their mean."""
+    ends = [[FROST_C, own.low] if own.celsius else [own.mean] * 2 for own in model.covariates]
+    effect = _steady_effect(model.covariates, ends, model.coefficients)
+    return np.clip(effect / (abs(effect.mean()) or 1), 0, 2)
+
+
 def _most_doubt(own: Covariate, slopes: Floats) -> float:
     """In the covariate's units, and no less than it varied in the baseline."""
     most = MOST_DOUBT_C if own.celsius else MOST_DOUBT / (np.abs(slopes).max() + 1e-300)
@@ -210,7 +217,17 @@ def _slope(
     if own.high - low < own.sd / 2:
         return np.zeros(coefficients.shape[1])
     ends = [[low, own.high] if other is own else [other.mean] * 2 for other in used]
-    steady = [np.repeat(np.array(pair)[:, None], 1 + len(covariates.LAGS), axis=1) for pair in ends]
-    reach = np.diff(own.within(steady[used.index(own)]).mean(axis=1))[0]
-    slope = np.diff(_terms(used, steady, 2) @ coefficients, axis=0)[0] / reach
+    reach = np.diff(own.within(_steady([low, own.high])).mean(axis=1))[0]
+    slope = _steady_effect(used, ends, coefficients) / reach
     return np.clip(slope, -steepest, steepest) if own.celsius else slope
+
+
+def _steady_effect(
+    used: tuple[Covariate, ...], ends: list[list[float]], coefficients: Floats
+) -> Floats:
+    """What changes as each covariate goes from its first value to its second, and stays."""
+    return np.diff(_terms(used, [*map(_steady, ends)], 2) @ coefficients, axis=0)[0]
+
+
+def _steady(values: list[float]) -> Floats:
+    return np.repeat(np.array(values)[:, None], 1 + len(covariates.LAGS), axis=1)

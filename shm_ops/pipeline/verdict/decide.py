@@ -330,6 +330,7 @@ def _watches(
             if leader.change.present or not leader.day
             else "it seems to have passed"
         )
+        trend = words.MISREAD if leader.change.misread else trend
         yield (
             f"{what} since {format_time(scoring.last.onset)}; {trend}",
             scoring.watch_since,

@@ -26,6 +26,10 @@ UNMEASURED_FROST = (
 )
 DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
 RECURRING_FALL = "modes have lain over 8% low for hours of the last days, which no load explains"
+MISREAD = (
+    "a thermometer that reads too low would explain it: compare the readings with the weather, "
+    "and inspect if they are right"
+)
 MASKING_FROST = (
     "frost may be hiding a large fall, as some modes lie lower than a frozen deck's can: "
     "no action is needed, and it is settled at the thaw"

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.detection import covariates as benchmark
+from benchmarks.detection.structure import first
+from shm_ops.method.detectors.robust import Robust
 from shm_ops.simulate.frequencies import simulate_frequencies
-from shm_ops.times import DAY, HOUR, YEAR
+from shm_ops.times import DAY, HOUR, YEAR, parse_time
 from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
 
 DAMAGE = ONSET + 20 * DAY
@@ -41,11 +43,39 @@ def test_a_wrong_reading_raises_no_alarm_and_hides_no_gross_fall(name, fault, na
     assert 0 <= delay(moved(rows, [-10] * 4, DAMAGE), onset=DAMAGE) < DAY
 
 
-def test_a_thermometer_that_reads_a_little_low_for_weeks_is_no_fall_though_one_percent_is():
-    rows = stream(days=100)
-    air = rows.covariates["air"] - 5.5 * (rows.times > ONSET)
-    assert delay(replace(rows, covariates={"air": air})) == np.inf
-    assert delay(moved(rows, [-1] * 4)) < 25 * DAY
+def autumn(seed, low_by):
+    """A year's baseline, and then two months that cool towards freezing."""
+    end = parse_time("2025-11-01")
+    rows = simulate_frequencies(seed, end - YEAR, end + 60 * DAY, [])
+    (air,) = rows.covariates.values()
+    rows = replace(rows, covariates={"temp": air - low_by * (rows.times >= end)})
+    return benchmark.Source.learn(rows, end), rows
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_stiffening_that_a_low_thermometer_predicts_in_vain_is_a_watch_and_no_alarm(seed):
+    """On these bridges the error is large enough to complete an alarm's evidence."""
+    source, rows = autumn(seed, 5)
+    watched = source.watch(rows)
+    assert Robust.thresholds.watch < watched.peak() < Robust.thresholds.alarm
+    warned = first(watched.evidence, Robust.thresholds.watch)
+    assert source.watch(rows[rows.times <= warned]).change.misread
+
+
+@pytest.mark.parametrize("low_by", [0, 5])
+@pytest.mark.parametrize(("lowest", "others", "days"), [(4, 0, 3), (10, 10, 1)])
+def test_a_crack_or_a_gross_fall_is_not_put_down_to_the_thermometer(low_by, lowest, others, days):
+    source, rows = autumn(0, low_by)
+    fall = [-lowest] + [-others] * (rows.values.shape[1] - 1)
+    for at in range(source.origin + DAY, source.origin + 57 * DAY, 8 * DAY):
+        assert at < source.watch(moved(rows, fall, at)).alarm < at + days * DAY
+
+
+def test_a_lasting_even_fall_is_a_watch_if_a_low_thermometer_could_give_it_and_else_an_alarm():
+    rows = stream(days=57)
+    odds = watch(moved(rows, [-1] * 4))[0].log_odds[-1]
+    assert Robust.thresholds.watch < odds < Robust.thresholds.alarm
+    assert delay(moved(rows, [-2] * 4)) < 25 * DAY
 
 
 def test_a_thermometer_that_changes_from_kelvin_is_named():

@@ -52,7 +52,7 @@ def test_any_split_through_stored_state_gives_the_same(seed):
         parts.append(part)
     assert np.concatenate([p.log_odds for p in parts]) == pytest.approx(whole.log_odds, abs=1e-6)
     assert np.array_equal(np.concatenate([p.onset for p in parts]), whole.onset)
-    for name in "unmeasured_frost", "masking_frost", "deep_fall", "recurring_fall":
+    for name in "unmeasured_frost", "masking_frost", "deep_fall", "recurring_fall", "misread":
         assert getattr(state.change, name) == getattr(last.change, name)
     for name in "last_masked", "gross_share", "mistaken_share":
         assert getattr(state, name) == pytest.approx(getattr(last, name), rel=1e-12, abs=1e-9)

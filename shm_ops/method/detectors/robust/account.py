@@ -87,6 +87,7 @@ def follow(
         masking_frost=state.last_masked > 0,
         deep_fall=state.deep_fall,
         recurring_fall=recurring(state),
+        misread=bool(peaks[-1] and leader.misread and leader.misread()[-1]),
     )
     return replace(state, highest=highest, episode=episode, change=change)
 

@@ -1,13 +1,13 @@
 """How far a healthy structure's running medians may stray under the present conditions."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
-from shm_ops.method.detectors.robust.residuals import FLAGS
+from shm_ops.method.detectors.robust.residuals import FLAGS, STIFFENING
 from shm_ops.method.environment.regression import MOST_DOUBT_C, PER_DEGREE
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import YEAR
@@ -23,8 +23,6 @@ NEW_PHASE = 0.5
 The power that leaks between modes goes with the square of the shift."""
 SEASON = 1.2
 """With no thermometer, an unseen season moves all modes alike: 12 C at 0.1% a degree."""
-OFFSET_C = 2.0
-"""A thermometer that is replaced, or moved between sun and shade, reads up to 5 C off for good."""
 UNEVEN, LEARNED_UNEVEN = 0.35, 0.1
 """How much modes differ in their response to one cause, before and after the baseline shows it."""
 DRIFT_GROWTH, MAX_DRIFT_GROWTH, MAX_DRIFT = 4.0, 15.0, 1.5
@@ -57,6 +55,8 @@ class Window:
     """Whether snow could be lying."""
     frost: Bools
     unmeasured: Bools
+    stiffening: Floats
+    """How much of the prediction is owed to frost."""
     jammed: Bools
     """Whether traffic may be standing: most modes are more damped than usual."""
     lost: Floats
@@ -132,18 +132,11 @@ def window(
     covariance = added + wander + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
-    flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, jammed > 0.5, lost
+    stiffening = np.nan_to_num(values[:, STIFFENING])
+    flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, stiffening, jammed > 0.5, lost
     none = np.zeros(len(unseen))
     rest = none, none, *flags, seen, none + model.mistaken_slots
     return Window(index, values[:, :count], covariance, passing, beyond, *rest)
-
-
-def with_offset(model: Model, own: Window) -> Window:
-    """For the test that leaves out an even load, whose allowance covers this in the others."""
-    thermometers = [covariate.temperature for covariate in model.regression.covariates]
-    effect = OFFSET_C * model.regression.slopes[thermometers].sum(axis=0, keepdims=True)
-    covariance = own.covariance + one_cause(effect, LEARNED_UNEVEN)
-    return replace(own, covariance=covariance, beyond=own.beyond + effect**2)
 
 
 def _rounded(model: Model) -> Floats:

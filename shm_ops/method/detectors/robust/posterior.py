@@ -7,11 +7,13 @@ CUSUM of time:
     H[n] = clip(H[n-1] + dt (pace g(z) - FADING (1 - z / z0)+), 0, CEILING)
 
 with g rising from 0 at z0 to 1 at z0 + 1/2. H = 1 is an alarm at the default budget.
-A fall that has ended gains nothing, though a long median may still show it.
+A fall that has ended gains nothing, though a long median may still show it. One that a wrong
+thermometer would explain gains no more than a watch needs.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -36,6 +38,9 @@ HIDDEN_FADING = 0.1
 """The share of that pace at which evidence fades while conditions could be hiding the change."""
 CEILING = 1.25
 """Times the alarm's evidence, so that a change that has passed reads so within a day."""
+HELD = 0.25
+"""This much of an alarm's evidence must come while no wrong thermometer explains the fall. The
+rest is just enough for a watch."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +84,14 @@ class Budget:
         if evidence <= 0 and not (increments > 0).any():
             return np.zeros(len(starts)), starts
         totals, onsets, ceiling = [], [], CEILING * self.needed
-        for time, increment in zip(starts.tolist(), increments.tolist(), strict=True):
+        held, misread = self.needed - HELD, test.misread and cache(test.misread)
+        for slot, (time, step) in enumerate(zip(starts.tolist(), increments.tolist(), strict=True)):
             if evidence <= 0:
                 onset = time
-            evidence = min(max(evidence + increment, 0.0), ceiling)
+            if misread and evidence + step > max(held, evidence) and misread()[slot]:
+                evidence = max(held, evidence)
+            else:
+                evidence = min(max(evidence + step, 0.0), ceiling)
             totals.append(evidence)
             onsets.append(onset)
         return np.array(totals), np.array(onsets, dtype=np.int64)

@@ -37,7 +37,7 @@ def measure(model: Model, medians: Medians, budget: Budget) -> Sensitivity:
         """Until the evidence is complete, at nine starting times in ten."""
         moved = replace(window, residuals=window.residuals + change)
         test = statistic.fall(model, moved, even) if model.frequencies else statistic.shift(moved)
-        return _lag(model) + _days_to_alarm(budget.rates(test) * step, budget.needed) * step
+        return _lag(model) + _days_to_alarm(_rates(budget, test) * step, budget.needed) * step
 
     count, night_s = len(model.null.noise), model.day / SECOND
     if model.frequencies:
@@ -80,6 +80,12 @@ def finds_gross(model: Model, medians: Medians, budget: Budget) -> bool:
     return bool(np.median(rates) > 0)
 
 
+def _rates(budget: Budget, test: statistic.Test) -> Floats:
+    """A fall that a wrong thermometer would explain reaches no alarm."""
+    rates = budget.rates(test)
+    return np.where(test.misread(), np.minimum(rates, 0), rates) if test.misread else rates
+
+
 def _residual(fall_percent: ArrayLike) -> Floats:
     """What such a fall adds to 100 ln f."""
     return 100 * np.log1p(-np.asarray(fall_percent) / 100)
@@ -114,7 +120,7 @@ def at_present(
     spell = COLD_SPELL * _frost_may_deepen(model, window)
     moved = replace(last, residuals=np.fmax(last.residuals, last.level[:, None]) + changes + spell)
     even = statistic.even_sd(np.full(len(changes), time - model.periods[0]))
-    rates = budget.rates(statistic.fall(model, moved, even)).reshape(count, -1)
+    rates = _rates(budget, statistic.fall(model, moved, even)).reshape(count, -1)
 
     def smallest(days: int, stated: tuple[float | None, ...]) -> tuple[float | None, ...]:
         found = list(stated)

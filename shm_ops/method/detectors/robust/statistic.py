@@ -4,11 +4,14 @@ A test gives each slot a significance z, as a Gaussian quantile, and a pace: how
 deviation of that size would complete the evidence for an alarm.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from shm_ops.method.detectors.robust import thermometer
 from shm_ops.method.detectors.robust.covariance import (
     LEARNED_UNEVEN,
     STICKING,
@@ -16,8 +19,8 @@ from shm_ops.method.detectors.robust.covariance import (
     Window,
     diagonal,
     one_cause,
-    with_offset,
 )
+from shm_ops.method.detectors.robust.gaussian import largest_of, precision_of, significance
 from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, shared_move
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.residuals import GROSS, MOST, SOME, SPREAD_UNIT
@@ -87,13 +90,15 @@ class Test:
     """Whether the latest values show that the fall in a longer median is over."""
     borne_out: Bools | bool = True
     """Whether they still show half of the change."""
+    misread: Callable[[], Bools] | None = None
+    """Whether a thermometer that reads low would explain it. Seldom needed, so found on demand."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     if not model.frequencies:
         return [shift(window, spans[SHORT]) for window in spans]
     even = even_sd(times - model.periods[0])
-    alike = fall(model, replace(with_offset(model, spans[LONG]), level=0 * even), 0 * even)
+    alike = fall(model, replace(spans[LONG], level=0 * even), 0 * even)
     longer = [fall(model, spans[index], even, spans[SHORT]) for index in (MIDDLE, LONG)]
     return [
         replace(fall(model, spans[SHORT], even), ended=longer[0].ended),
@@ -123,7 +128,7 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     residuals, covariance, rise = _less_cold(model, own, upper=False)
     stiffer = window.level + rise
     load = one_cause(even[:, None] * np.ones(residuals.shape[1]), LEARNED_UNEVEN / 2)
-    precision = _precision(covariance + load, residuals)
+    precision = precision_of(covariance + load, residuals)
     size, pace = _size(model, window, residuals, precision)
     sure = _closure_pace(model, window, residuals, rise, covariance, precision)
     fastest = np.minimum(np.maximum(sure, 1 / CLOSURE_DAYS), _jam_pace(model, window, size))
@@ -131,10 +136,10 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     if window.index == LONG:
         averaged = 1 - daily_chances(pace, window.unmeasured)
         covariance = covariance - averaged[:, None, None] * window.passing
-        precision = _precision(covariance + load, residuals)
+        precision = precision_of(covariance + load, residuals)
     unloaded, z = (
-        np.minimum(*(_significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
-        for own in (_precision(covariance, residuals), precision)
+        np.minimum(*(significance(own, r) for r in (residuals, np.minimum(residuals, 0))))
+        for own in (precision_of(covariance, residuals), precision)
     )
     chance = np.logaddexp(special.log_ndtr(-unloaded), special.log_ndtr(-z) + np.log(LOADED))
     z = np.where(window.unmeasured, z, np.maximum(z, -special.ndtri_exp(chance)))
@@ -145,8 +150,11 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     weights = precision.sum(axis=2)
     whole = residuals + np.minimum(stiffer, 0)[:, None]
     alike = -np.nansum(weights * whole, axis=1) / np.sqrt(weights.sum(axis=1) + 1e-300)
-    z = np.max([z, _largest_of(below), alike], axis=0)
+    z = np.max([z, largest_of(below), alike], axis=0)
     test = Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
+    if model.has_thermometer:
+        explains = partial(thermometer.explains, model, window, residuals, covariance, load)
+        test = replace(test, misread=lambda: explains() & (size < JAM + 3 * EVEN))
     return _against_latest(test, window, latest, residuals, load) if latest else test
 
 
@@ -184,7 +192,7 @@ def _against_latest(
     A new and deeper fall is neither of the two, and is no end.
     """
     back, falls = latest.residuals - window.residuals, np.fmax(-moves, 0)
-    pulls = np.einsum("nij,nj->ni", _precision(latest.covariance + load, back), falls)
+    pulls = np.einsum("nij,nj->ni", precision_of(latest.covariance + load, back), falls)
     lowest, lowest_now = (np.fmin.reduce(own.residuals, axis=1) for own in (window, latest))
     ended = (np.nansum(pulls * (back - falls / 2), axis=1) > np.log(ENDED)) & (lowest_now > lowest)
     return replace(test, ended=ended, borne_out=_shows_half(falls, falls - back))
@@ -248,7 +256,7 @@ def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
     ):
         residuals = np.maximum(residuals - FROZEN_RISE * window.frost[:, None], 0)
         covariance = RISE_ROOM**2 * (covariance + one_cause(even[:, None] / RISE_ROOM * ones, 0))
-        z = _significance(_precision(covariance, residuals), -residuals)
+        z = significance(precision_of(covariance, residuals), -residuals)
         size = np.nan_to_num(residuals).max(axis=1)
         pace = np.minimum(size / PERCENT_DAYS / RISE_ROOM, 1 / days)
         found.append(Test(RISE, LONG, z, pace, size, window.frost, window.unmeasured))
@@ -256,9 +264,9 @@ def _rises(model: Model, window: Window, even: Floats) -> list[Test]:
 
 
 def shift(window: Window, latest: Window | None = None) -> Test:
-    precision = _precision(window.covariance, window.residuals)
+    precision = precision_of(window.covariance, window.residuals)
     z = np.maximum(
-        _significance(precision, window.residuals), _significance(precision, -window.residuals)
+        significance(precision, window.residuals), significance(precision, -window.residuals)
     )
     residuals = np.nan_to_num(window.residuals)
     size = np.linalg.norm(residuals, axis=1) / SD_PER_PERCENT
@@ -285,29 +293,3 @@ def _less_cold(model: Model, window: Window, upper: bool) -> tuple[Floats, Float
     error = (LEARNED_UNEVEN * seen + UNEVEN * (rise - seen))[:, None] * np.ones(len(null.loadings))
     covariance = window.covariance + diagonal(error**2) + one_cause(taken / 2, 0)
     return window.residuals - taken, covariance, rise
-
-
-def _precision(covariance: Floats, residuals: Floats) -> Floats:
-    """The inverse covariance of the columns that are present, with zeros for the others."""
-    present = np.isfinite(residuals)
-    both = present[:, :, None] & present[:, None, :]
-    return np.linalg.inv(np.where(both, covariance, np.eye(present.shape[1]))) * both
-
-
-def _significance(precision: Floats, residuals: Floats) -> Floats:
-    """Of the Mahalanobis distance, or of the one column that lies lowest given the others."""
-    count = np.maximum(np.isfinite(residuals).sum(axis=1), 1)
-    pulls = np.einsum("nij,nj->ni", precision, np.nan_to_num(residuals))
-    squared = np.maximum(np.nansum(pulls * residuals, axis=1), 0)
-    together = (np.cbrt(squared / count) - 1 + 2 / (9 * count)) * np.sqrt(
-        4.5 * count
-    )  # Wilson-Hilferty
-    alone = -pulls / np.sqrt(np.diagonal(precision, axis1=1, axis2=2) + 1e-300)
-    return np.maximum(together, _largest_of(np.where(np.isfinite(residuals), alone, np.nan)))
-
-
-def _largest_of(scores: Floats) -> Floats:
-    """The largest of several z, less what choosing among them gives by chance (Bonferroni)."""
-    count = np.maximum(np.isfinite(scores).sum(axis=1), 1)
-    largest = np.maximum(np.nan_to_num(scores).max(axis=1), 0)
-    return -special.ndtri_exp(np.minimum(special.log_ndtr(-largest) + np.log(count), np.log(0.5)))
