@@ -82,6 +82,17 @@ def test_a_daily_fall_counts_from_where_frost_had_raised_the_modes_and_a_thaw_is
     assert not on(5, thawed).recurring_fall
 
 
+@pytest.mark.parametrize("hour", range(4, 12, 2))
+def test_a_daily_fall_shows_through_a_frost_that_comes_and_goes_each_night(hour):
+    rows = stream(thermometer="none")
+    night = np.clip(np.cos(2 * np.pi * (rows.times - 5 * HOUR) / DAY), 0, 1) * (rows.times > END)
+    frosty = replace(rows, values=rows.values * (1 + 0.07 * night[:, None]))
+    shows = (rows.times > ONSET) & ((rows.times - hour * HOUR) % DAY < 4 * HOUR)
+    cracked = replace(frosty, values=frosty.values * (1 - 0.1 * shows[:, None]))
+    assert all(on(day, cracked).recurring_fall for day in (2, 3, 6))
+    assert not on(6, frosty).recurring_fall
+
+
 def test_a_hard_frost_that_the_modes_do_not_show_may_mask_a_fall_until_it_thaws():
     rows = chilled(stream(), -7, [2] * 4)
     assert [on(day, rows).masking_frost for day in (3, 10, 17)] == [False, True, False]

@@ -54,7 +54,7 @@ def test_any_split_through_stored_state_gives_the_same(seed):
     assert np.array_equal(np.concatenate([p.onset for p in parts]), whole.onset)
     for name in "unmeasured_frost", "masking_frost", "deep_fall", "recurring_fall", "misread":
         assert getattr(state.change, name) == getattr(last.change, name)
-    for name in "last_masked", "gross_share", "mistaken_share":
+    for name in "last_masked", "gross_share", "mistaken_share", "crest":
         assert getattr(state, name) == pytest.approx(getattr(last, name), rel=1e-12, abs=1e-9)
     split = [own for part in parts for own in part.episodes] + [state.change.thaw]
     for ours, theirs in zip(split, [*whole.episodes, last.change.thaw], strict=True):

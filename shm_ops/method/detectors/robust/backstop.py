@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians
+from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM, STIFFER
 from shm_ops.method.rows import Bools, Floats
@@ -18,24 +19,44 @@ RECURRING = 1 / 24
 three hours, and one mistaken row in twenty gives a quarter of it."""
 
 
-def follow(model: Model, state: State, medians: Medians) -> State:
+def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
     """A fall that lasts; and one for part of each day, as of a crack that opens in the sun."""
     usual = np.flatnonzero(model.dependable)
     own = medians.values[:, :, usual]
     now = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, usual])
     deep = _two_below(np.maximum(own[MIDDLE], own[LONG]), -JAM)
+    crest = _crest(model, state, medians, rise, now)
     # In frost the modes fall from above the prediction. But a thaw takes them no lower than it.
     before = np.fmax(np.fmax(own[MIDDLE], own[LONG]), 0) * (now < -STIFFER)
-    brief = _two_below(now - before, -JAM - 3 * EVEN)
+    begun = _two_below(now - before, -JAM - 3 * EVEN) | _two_below(now - crest, -frost.SUDDEN)
+    stands = _two_below(now - crest, -frost.SUDDEN / 2)
+    brief = _until_over(state, begun, stands)
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day
     share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
     last = int(medians.times[brief].max(initial=state.last_gross))
+    state = replace(state, crest=crest[-1].copy())
     return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]), last_gross=last)
 
 
 def recurring(state: State) -> int | None:
     """When brief falls last showed, if they are frequent enough and no lasting one stands."""
     return state.last_gross if state.gross_share > RECURRING and not state.deep_fall else None
+
+
+def _crest(model: Model, state: State, medians: Medians, rise: frost.Rise, now: Floats) -> Floats:
+    """What a thaw would have left of each mode's recent height, even that of one night's frost."""
+    most = frost.MOST_UNEVEN * np.maximum(rise.bounded(shared_move(now)), 0)
+    thawed = frost.THAW * np.cumsum(medians.steps)[:, None] / model.day
+    heights = np.minimum(now, most[:, None]) + thawed
+    return np.fmax(np.fmax.accumulate(heights), state.crest) - thawed
+
+
+def _until_over(state: State, begun: Bools, stands: Bools) -> Bools:
+    """The slots from each beginning for as long as the fall stands."""
+    slots = np.arange(1, len(begun) + 1)
+    going_on = state.last_gross in state.recent.times[-1:]
+    over = np.maximum.accumulate(np.where(begun | stands, -going_on, slots))
+    return np.maximum.accumulate(slots * begun) > over
 
 
 def _two_below(moves: Floats, limit: float) -> Bools:

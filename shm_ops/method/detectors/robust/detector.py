@@ -158,7 +158,7 @@ class Robust:
             colder = prediction.unseen_frost_c[told][running.rows]
             state, thawed = masking.follow(model, state, running, rise, colder)
             state = thaw.follow(model, state, running, rise, thawed)
-            state = backstop.follow(model, state, running)
+            state = backstop.follow(model, state, running, rise)
             state, running = frost.uncover(model, state, running, grown)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]

@@ -124,6 +124,8 @@ class State:
     last_gross: int = 0
     """Whether modes lie lower than any weather leaves them; how much of the last days they spent
     grossly low; and when they last did."""
+    crest: Floats = field(default_factory=lambda: np.zeros(1))
+    """What a thaw would have left of each usual mode's recent height."""
     mistaken_share: float = 0.0
     """How many of the last week's slots held mistaken peaks."""
     load: float = 0.0
