@@ -19,6 +19,7 @@ _CASES = {
     "stated": ("stated", "run"),
     "later": ("later", "run"),
     "covariates": ("covariates", "run"),
+    "z24_low": ("covariates", "low_on_z24"),
     "imported": ("imported", "run"),
     "backstops": ("backstops", "run"),
     "overlaps": ("hard_days", "overlaps"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.detection import structure as rig
-from benchmarks.detection.recordings import lowered
+from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, lowered
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.rows import Floats
@@ -60,6 +60,20 @@ def low_for_a_year(seed: int) -> list[list[bool]]:
         warned = rig.first(watched.evidence, Robust.thresholds.watch) < watched.alarm - DAY
         found.append([bool(np.isfinite(watched.alarm)), bool(warned)])
     return found
+
+
+def low_on_z24() -> str:
+    """The thermometer reads low from the end of each baseline until the damage."""
+    lines = []
+    for name in "temp", "Tair":
+        rows = frequency_rows("z24/frequencies.csv", name)[:Z24_DAMAGE]
+        sources = [Source.learn(rows, int(rows.times[n])) for n in range(500, 3001, 100)]
+        low = (replace(rows, covariates={name: rows.covariates[name] - by}) for by in LOW_C)
+        lines.append(
+            [name, *(share(np.isfinite(s.watch(own).alarm) for s in sources) for own in low)]
+        )
+    header = ["Thermometer", *(f"{by} °C low" for by in LOW_C)]
+    return table("False alarms on Z24, with baselines of 500 to 3000 rows", header, lines)
 
 
 def run(seeds: Sequence[int] = SEEDS) -> str:

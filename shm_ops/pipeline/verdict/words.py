@@ -25,7 +25,7 @@ UNMEASURED_FROST = (
     "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
 )
 DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
-RECURRING_FALL = "modes have lain over 8% low for hours of the last days, which no load explains"
+RECURRING_FALL = "modes have fallen further than any load explains, for hours of the last days"
 MISREAD = (
     "a thermometer that reads too low would explain it: compare the readings with the weather, "
     "and inspect if they are right"
