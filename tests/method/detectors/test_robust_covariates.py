@@ -43,6 +43,12 @@ def test_a_wrong_reading_raises_no_alarm_and_hides_no_gross_fall(name, fault, na
     assert 0 <= delay(moved(rows, [-10] * 4, DAMAGE), onset=DAMAGE) < DAY
 
 
+def test_a_thermometer_that_reads_a_little_low_for_weeks_raises_no_alarm():
+    rows = stream(days=100)
+    air = rows.covariates["air"] - 5.5 * (rows.times > ONSET)
+    assert delay(replace(rows, covariates={"air": air})) == np.inf
+
+
 def autumn(seed, low_by):
     """A year's baseline, and then two months that cool towards freezing."""
     end = parse_time("2025-11-01")
