@@ -1,4 +1,4 @@
-"""Exponential smoothing with uneven steps, without a loop over rows."""
+"""Exponential smoothing and fading peaks with uneven steps, without a loop over rows."""
 
 import numpy as np
 
@@ -25,3 +25,11 @@ def smoothed(values: Floats, steps: Floats, last: Floats) -> Floats:
         result[start:stop] = (last + np.cumsum(added, axis=0)) / growth
         last = result[stop - 1]
     return result
+
+
+def fading_peak(values: Floats, faded: Floats, last: Floats | float) -> Floats:
+    """The highest value so far, less what has faded since; missing values are passed over.
+
+    ``faded`` is the total since ``last``, the peak before the first value.
+    """
+    return np.fmax(np.fmax.accumulate(values + faded), last) - faded

@@ -12,7 +12,7 @@ from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM, STIFFER
 from shm_ops.method.rows import Bools, Floats
-from shm_ops.method.smoothing import smoothed
+from shm_ops.method.smoothing import fading_peak, smoothed
 
 RECURRING = 1 / 24
 """The share of recent days from which brief gross falls are reported. A single one must last over
@@ -47,8 +47,7 @@ def _crest(model: Model, state: State, medians: Medians, rise: frost.Rise, now: 
     """What a thaw would have left of each mode's recent height, even that of one night's frost."""
     most = frost.MOST_UNEVEN * np.maximum(rise.bounded(shared_move(now)), 0)
     thawed = frost.THAW * np.cumsum(medians.steps)[:, None] / model.day
-    heights = np.minimum(now, most[:, None]) + thawed
-    return np.fmax(np.fmax.accumulate(heights), state.crest) - thawed
+    return fading_peak(np.minimum(now, most[:, None]), thawed, state.crest)
 
 
 def _until_over(state: State, begun: Bools, stands: Bools) -> Bools:

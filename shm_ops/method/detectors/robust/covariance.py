@@ -7,7 +7,7 @@ import numpy as np
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
-from shm_ops.method.detectors.robust.residuals import FLAGS, STIFFENING
+from shm_ops.method.detectors.robust.residuals import FLAGS
 from shm_ops.method.environment.regression import MOST_DOUBT_C, PER_DEGREE
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import YEAR
@@ -87,7 +87,7 @@ def window(
     usual, furthest = model.loud_offsets
     first, ones = count + len(usual), np.ones(count)
     doubt = np.nan_to_num(values[:, first:-FLAGS])
-    phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, 1 - FLAGS : -1]).T
+    stiffening, phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, -FLAGS:-1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
     thermometers = [own.celsius for own in model.regression.covariates]
@@ -132,7 +132,6 @@ def window(
     covariance = added + wander + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
-    stiffening = np.nan_to_num(values[:, STIFFENING])
     flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, stiffening, jammed > 0.5, lost
     none = np.zeros(len(unseen))
     rest = none, none, *flags, seen, none + model.mistaken_slots

@@ -20,6 +20,7 @@ from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.residuals import FROST, STIFFENING, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import FROZEN_RISE, LONGEST_CHANCE, STIFFER
 from shm_ops.method.rows import Bools, Floats
+from shm_ops.method.smoothing import fading_peak
 
 THAW = 24.0
 """Percent a day. Z24's fastest thaw lowered two modes by 2.9% in three hours."""
@@ -141,5 +142,5 @@ def _before(medians: Medians, rises: Floats, thawed: Floats, last: Floats) -> tu
     predicted = np.nan_to_num(medians.values[SHORT, :, STIFFENING, None])
     whole = np.fmax(rises + predicted, 0)
     total = LIGHT_DECK * np.cumsum(thawed, axis=0)
-    frozen = np.maximum(np.maximum.accumulate(whole + total), last) - total
+    frozen = fading_peak(whole, total, last)
     return np.maximum(np.vstack([last, frozen[:-1]]) - thawed - predicted, 0), frozen[-1]

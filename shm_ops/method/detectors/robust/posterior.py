@@ -13,7 +13,6 @@ thermometer would explain gains no more than a watch needs.
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import special
@@ -84,7 +83,7 @@ class Budget:
         if evidence <= 0 and not (increments > 0).any():
             return np.zeros(len(starts)), starts
         totals, onsets, ceiling = [], [], CEILING * self.needed
-        held, misread = self.needed - HELD, test.misread and cache(test.misread)
+        held, misread = self.needed - HELD, test.misread
         for slot, (time, step) in enumerate(zip(starts.tolist(), increments.tolist(), strict=True)):
             if evidence <= 0:
                 onset = time

@@ -6,7 +6,7 @@ deviation of that size would complete the evidence for an alarm.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -154,7 +154,7 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     test = Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
     if model.has_thermometer:
         explains = partial(thermometer.explains, model, window, residuals, covariance, load)
-        test = replace(test, misread=lambda: explains() & (size < JAM + 3 * EVEN))
+        test = replace(test, misread=cache(lambda: explains() & (size < JAM + 3 * EVEN)))
     return _against_latest(test, window, latest, residuals, load) if latest else test
 
 

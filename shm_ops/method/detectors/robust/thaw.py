@@ -20,6 +20,7 @@ from shm_ops.method.detectors.robust.statistic import (
     STIFFER,
 )
 from shm_ops.method.rows import Episode, Floats
+from shm_ops.method.smoothing import fading_peak
 
 
 def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, thawed: Floats) -> State:
@@ -37,7 +38,7 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise, thawe
     # A thermometer says when the frost is over. Without one, its height must fade.
     forgotten = np.cumsum(medians.steps * ~frozen / (EVEN_RISE_DAYS * model.day) + ~rise.possible)
     forgotten = FROZEN_RISE * forgotten[:, None, None]
-    peaks = np.maximum(np.maximum.accumulate(rises + forgotten), state.peaks) - forgotten
+    peaks = fading_peak(rises, forgotten, state.peaks)
     falls = np.nan_to_num((peaks - added).min(axis=1) - day) * (peaks[:, 0] > STIFFER)
     # Frost raises every mode, so those that stay behind the upper half have fallen too.
     upper = rise.bounded(np.minimum(*(shared_move(own, upper=True) for own in (day, now))))[:, None]

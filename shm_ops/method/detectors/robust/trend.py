@@ -15,7 +15,7 @@ from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.residuals import UNMEASURED, measured_frost
 from shm_ops.method.environment.regression import MOST_DOUBT_C
 from shm_ops.method.rows import Bools, Floats
-from shm_ops.method.smoothing import smoothed
+from shm_ops.method.smoothing import fading_peak, smoothed
 
 TREND_DAYS = 15.0
 """The trend's time constant: twice a spell of weather, and short beside a season."""
@@ -104,7 +104,7 @@ def _covered(model: Model, medians: Medians, last: float) -> tuple[Floats, Float
     most, measured = 3 * statistic.EVEN, medians.values[LONG, :, UNMEASURED] == 0
     shown = np.clip(np.nan_to_num(-highest), 0, most) * measured
     forgotten = most * np.cumsum(medians.steps) / (2 * statistic.CLOSURE_DAYS * model.day)
-    load = np.maximum(np.maximum.accumulate(shown + forgotten), last) - forgotten
+    load = fading_peak(shown, forgotten, last)
     return load, load - shown
 
 
