@@ -11,9 +11,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from shm_ops.errors import StoreRejectedError, StoreUnavailableError
-from shm_ops.stores.series.base import Frame, Series
-from shm_ops.stores.series.influx import InfluxStore, failures
+from shm_ops.stores.series.base import Frame, Record, Series
+from shm_ops.stores.series.influx import InfluxStore, failures, idle
 from shm_ops.stores.series.influx.servers.v1 import Version1
+from shm_ops.times import DAY, HOUR
 from tests.support import influx_proxy as faults
 from tests.support.influx_proxy import ALWAYS, FaultyProxy, Response
 
@@ -126,6 +127,41 @@ def test_a_spoiled_write_is_retried(store, proxy, series, fault, packed):
         store.write(series, WRITTEN)
     store.write(series, WRITTEN)
     assert_intact(store, series)
+
+
+def confirmed_and_lost(request, forward):
+    return Response(204)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_nothing_is_lost_with_the_first_write_to_an_idle_shard(store, proxy, series, packed):
+    series = replace(series, packed=packed)
+    proxy.inject(confirmed_and_lost, "write")
+    store.write(series, WRITTEN)
+    assert proxy.fired == 1
+    assert_intact(store, series)
+
+
+def test_one_point_goes_ahead_for_each_hour_not_lately_written(store, proxy, series, monkeypatch):
+    def sent(*times):
+        proxy.requests.clear()
+        store.write_records([Record(series, time, {"z": 1.0}) for time in times])
+        bodies = (own.body for own in proxy.requests if own.kind == "write")
+        return [[int(line.split()[-1]) for line in body.splitlines()] for body in bodies]
+
+    assert sent(1, 2, HOUR) == [[1, HOUR], [1, 2, HOUR]]
+    assert sent(3, HOUR + 1) == [[3, HOUR + 1]]
+    assert sent(4, DAY) == [[DAY], [4, DAY]]
+    monkeypatch.setattr(idle, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 61))
+    assert sent(5) == [[5], [5]]
+
+
+def test_a_refused_point_does_not_hold_back_the_others(store, series):
+    store.write_records([Record(series, 0, {"note": "text"})])
+    records = [Record(series, HOUR, {"note": 1.0}), Record(series, HOUR + 1, {"z": 1.0})]
+    with pytest.raises(StoreRejectedError, match="type conflict"):
+        store.write_records(records)
+    assert store.count(series, "z", 0, DAY) == 1
 
 
 def test_a_time_out_is_retried(influx, proxy, series):

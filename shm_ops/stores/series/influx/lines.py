@@ -1,6 +1,6 @@
 """Line protocol, in bodies small enough for every version of InfluxDB."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -28,8 +28,10 @@ def _series_key(series: Series) -> str:
     return series.measurement.translate(_MEASUREMENT) + "".join(pairs)
 
 
-def frame_bodies(series: Series, frame: Frame) -> Iterator[bytes]:
+def frame_bodies(series: Series, frame: Frame, only: list[int] | None = None) -> Iterator[bytes]:
     """Every row must have a value in some column. Arrow prints floats so that they round-trip."""
+    if only is not None:
+        frame = Frame(frame.times[only], {name: own[only] for name, own in frame.columns.items()})
     head = _series_key(series) + " "
     keys = [_escaped(name) + "=" for name in frame.columns]
     longest = sum(len(text.encode()) + _LONGEST_NUMBER for text in (head, *keys))
@@ -69,10 +71,10 @@ def _scalar(text: str) -> pa.Scalar:
     return pa.StringArray.from_buffers(1, pa.py_buffer(offsets), pa.py_buffer(data))[0]
 
 
-def record_bodies(records: Iterable[Record]) -> Iterator[bytes]:
+def record_bodies(records: Sequence[Record], only: list[int] | None = None) -> Iterator[bytes]:
     lines: list[bytes] = []
     size = 0
-    for record in records:
+    for record in records if only is None else [records[index] for index in only]:
         fields = ",".join(f"{_escaped(k)}={_value(v)}" for k, v in record.fields.items())
         line = f"{_series_key(record.series)} {fields} {record.time}\n".encode()
         if lines and size + len(line) > MAX_BODY_BYTES:

@@ -7,6 +7,9 @@ from functools import cached_property, partial
 from itertools import chain, islice, pairwise
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from shm_ops.errors import StoreRejectedError
 from shm_ops.stores.series.base import Record, Series, SeriesInfo
 from shm_ops.stores.series.checks import check_name, describe
@@ -15,6 +18,7 @@ from shm_ops.stores.series.common import BaseStore
 from shm_ops.stores.series.influx import discovery, lines, reading, servers
 from shm_ops.stores.series.influx.failures import TooWideError, TransientError
 from shm_ops.stores.series.influx.http import Connection
+from shm_ops.stores.series.influx.idle import BusyHours, Place
 from shm_ops.stores.series.influx.reading import Counted
 from shm_ops.stores.series.influx.servers.base import Retention
 from shm_ops.times import EARLIEST, LATEST, MINUTE, format_time, now
@@ -51,6 +55,7 @@ class InfluxStore(BaseStore):
         self._org = org
         self._writable: dict[tuple[str, str | None], int | None] = {}
         """The databases and policies found to exist, each with its retention."""
+        self._busy = BusyHours()
 
     def __repr__(self) -> str:
         return f"InfluxStore({self._connection.url!r})"
@@ -176,7 +181,7 @@ class InfluxStore(BaseStore):
         place = series.database, series.retention_policy
         kept_from = self._kept_from(*place)
         frame = align({name: each.between(kept_from, LATEST + 1) for name, each in columns.items()})
-        self._post(*place, lines.frame_bodies(series, frame))
+        self._send(place, frame.times, partial(lines.frame_bodies, series, frame))
         _refuse_expired(series, min(int(each.times[0]) for each in columns.values()), kept_from)
 
     def _write_records(self, records: Sequence[Record]) -> None:
@@ -185,9 +190,24 @@ class InfluxStore(BaseStore):
             groups[record.series.database, record.series.retention_policy].append(record)
         for place, group in groups.items():
             kept_from = self._kept_from(*place)
-            self._post(*place, lines.record_bodies(r for r in group if r.time >= kept_from))
+            kept = [record for record in group if record.time >= kept_from]
+            times = np.array([record.time for record in kept], dtype=np.int64)
+            self._send(place, times, partial(lines.record_bodies, kept))
             oldest = min(group, key=lambda record: record.time)
             _refuse_expired(oldest.series, oldest.time, kept_from)
+
+    def _send(
+        self, place: Place, times: NDArray[np.int64], bodies: Callable[..., Iterable[bytes]]
+    ) -> None:
+        """``bodies`` gives the lines of all points, or of those at some indices."""
+        if firsts := self._busy.firsts(place, times):
+            try:
+                self._post(*place, bodies(firsts))
+            except StoreRejectedError:
+                self._post(*place, bodies())  # the server may keep the other points
+                raise
+            self._busy.add(place, times[firsts])
+        self._post(*place, bodies())
 
     def _kept_from(self, database: str, policy: str | None) -> int:
         """The earliest time to send, for servers that would confirm a write and then lose it.
