@@ -24,6 +24,7 @@ _CASES = {
     "backstops": ("backstops", "run"),
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
+    "cancelled": ("cancelled", "run"),
     "thaws": ("hard_days", "thaws"),
     "telegraph": ("recordings", "telegraph_road"),
     "z24_raw": ("recordings", "z24_raw"),

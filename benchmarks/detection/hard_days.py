@@ -29,9 +29,7 @@ def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     return lowered(rows[(rows.times < at) | (rows.times >= at + DAY)], at, [10] * 4), at + DAY
 
 
-def _growing(
-    percent: list[float], days: int, rows: FeatureRows, at: int
-) -> tuple[FeatureRows, int]:
+def growing(percent: list[float], days: int, rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     grown = np.clip((rows.times - at) / (days * DAY), 0, 1)[:, None]
     return replace(rows, values=rows.values * (1 - grown * percent / 100)), at + days * DAY
 
@@ -39,17 +37,17 @@ def _growing(
 def _at_random(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     rng = np.random.default_rng(at // HOUR)
     shape = rng.uniform(3, 10, 4)
-    return _growing((10 * shape / shape.max()).tolist(), int(rng.integers(5, 20)), rows, at)
+    return growing((10 * shape / shape.max()).tolist(), int(rng.integers(5, 20)), rows, at)
 
 
 HIDDEN: dict[str, Callable[[FeatureRows, int], tuple[FeatureRows, int]]] = {
     "All modes, 10%, in a day's gap": _in_a_gap,
-    "All modes, 10%, over 5 days": partial(_growing, [10] * 4, 5),
-    "All modes, 10%, over 10 days": partial(_growing, [10] * 4, 10),
-    "All modes, 15%, over 10 days": partial(_growing, [15] * 4, 10),
-    "By 5, 10, 7 and 3%, over 10 days": partial(_growing, [5, 10, 7, 3], 10),
-    "Modes 1 and 2, 10%, over 10 days": partial(_growing, [10, 10, 0, 0], 10),
-    "Mode 2, 10%, over 10 days": partial(_growing, [0, 10, 0, 0], 10),
+    "All modes, 10%, over 5 days": partial(growing, [10] * 4, 5),
+    "All modes, 10%, over 10 days": partial(growing, [10] * 4, 10),
+    "All modes, 15%, over 10 days": partial(growing, [15] * 4, 10),
+    "By 5, 10, 7 and 3%, over 10 days": partial(growing, [5, 10, 7, 3], 10),
+    "Modes 1 and 2, 10%, over 10 days": partial(growing, [10, 10, 0, 0], 10),
+    "Mode 2, 10%, over 10 days": partial(growing, [0, 10, 0, 0], 10),
     "A random shape, up to 10%, over 5 to 19 days": _at_random,
 }
 """Falls that are not seen to be sudden. Each gives the rows, and when the fall is whole."""
@@ -103,16 +101,21 @@ def frost() -> str:
 
 
 def thaws(seeds: Sequence[int] = THAW_SEEDS) -> str:
-    """What the watch for a fall in frost costs a healthy bridge, if nobody dismisses it."""
+    """What the doubts in frost cost a healthy bridge, if nobody dismisses them."""
     z24 = frequency_rows("z24/frequencies.csv", "temp")[:Z24_DAMAGE]
     lines = [
         [f"Z24, {length} rows", *map(str, _doubted(z24, int(z24.times[length])))]
         for length in BASELINE_ROWS
     ]
+    palace = frequency_rows("consoli_palace/frequencies.parquet")
+    for days in 90, 365:
+        counts = _doubted(palace, int(palace.times[0]) + days * DAY)[1:]
+        lines.append([f"Consoli Palace, {days} d", "-", *map(str, counts)])
     years = np.transpose(rig.over_seeds(doubted_in_a_year, seeds))
     cells = [f"in {share(own > 0)}; mean {own.mean():.0f}, most {own.max()}" for own in years]
     lines.append([f"Simulated, 60 d; a year of seeds from {seeds[0]}", *cells])
-    return table("Healthy days on watch", ["Baseline", "Days", "With no thermometer"], lines)
+    header = ["Baseline", "On watch", "No thermometer: on watch", "Not fully checked"]
+    return table("Healthy days that do not read healthy", header, lines)
 
 
 def doubted_in_a_year(seed: int) -> list[int]:
@@ -121,16 +124,20 @@ def doubted_in_a_year(seed: int) -> list[int]:
 
 
 def _doubted(rows: FeatureRows, end: int) -> list[int]:
-    """Nightly checks that are a watch for frost, with a thermometer and without."""
-    counts = []
-    for stream in rows, replace(rows, covariates={}):
-        source, count = Source.learn(stream, end), 0
-        for night in range(end + DAY, int(stream.times[-1]), DAY):
-            own = stream[(stream.times >= source.origin) & (stream.times < night)]
-            count += _in_doubt(source.watch(own).change)
-            source = source.until(own, night)
-        counts.append(count)
-    return counts
+    """Nightly checks that are a watch for frost, with a thermometer and without; and with none,
+    the others that cannot be healthy."""
+    measured, unmeasured = (_changes(own, end) for own in (rows, replace(rows, covariates={})))
+    freezing = sum(own.freezing and not _in_doubt(own) for own in unmeasured)
+    return [sum(map(_in_doubt, measured)), sum(map(_in_doubt, unmeasured)), freezing]
+
+
+def _changes(rows: FeatureRows, end: int) -> list[Change]:
+    source, changes = Source.learn(rows, end), []
+    for night in range(end + DAY, int(rows.times[-1]), DAY):
+        own = rows[(rows.times >= source.origin) & (rows.times < night)]
+        changes.append(source.watch(own).change)
+        source = source.until(own, night)
+    return changes
 
 
 def _in_doubt(change: Change) -> bool:
@@ -155,17 +162,17 @@ def _in_frost(*covariates: str) -> tuple[list[list[tuple[float, bool]]], list[li
     return trials, jams
 
 
-def nightly(source: Source, rows: FeatureRows, whole: int) -> tuple[float, bool]:
-    """The delay from when the fall is whole; and whether a check after its first two days gave
-    neither a watch nor an alarm, though it had data."""
+def nightly(source: Source, rows: FeatureRows, whole: int, fewest: int = 6) -> tuple[float, bool]:
+    """The delay from when the fall is whole; and whether a check after its first two days read
+    healthy, though it had more than ``fewest`` rows."""
     healthy = False
     for night in range(whole + 2 * DAY, int(rows.times[-1]) + DAY, DAY):
         own = rows[(rows.times >= source.origin) & (rows.times < night)]
-        if len(own) > 6:
+        if len(own) > fewest:
             watched = source.watch(own)
             if np.isfinite(watched.alarm):
                 return watched.alarm - whole, healthy
             quiet = watched.evidence.log_odds[-1] < Robust.thresholds.watch
-            healthy |= quiet and not _in_doubt(watched.change)
+            healthy |= quiet and not (_in_doubt(watched.change) or watched.change.freezing)
             source = source.until(own, night)
     return np.inf, healthy

@@ -71,8 +71,8 @@ def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monke
     monkeypatch.setattr(Model, "under_a_day", False)  # Lets a baseline of minutes have weather.
     record(record(site, 1400, 1500, -3), 1500, 1600, -6)
     frozen = record(site, 1600, 2200, -9).run(2200)
-    assert frozen.status is Status.HEALTHY
-    assert "with no thermometer can hide a large fall" in frozen.reason
+    assert frozen.status is Status.NO_DATA and frozen.unwatched_since_time
+    assert "with no temperature readings can hide a large fall" in frozen.reason
     doubted = record(site, 2500, 3100).run(3100)
     assert doubted.status is Status.WATCH
     assert "fell 9% below its expected height in the frost" in doubted.reason
@@ -102,6 +102,13 @@ def test_a_doubt_without_evidence_is_a_watch(site, monkeypatch, doubt, reason):
     monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **doubt))
     doubted = site.run(1400)
     assert doubted.status is Status.WATCH and reason in doubted.reason
+
+
+def test_a_healthy_verdict_says_when_frost_is_only_suspected(site, monkeypatch):
+    suspected = {"unmeasured_frost": True}
+    monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **suspected))
+    verdict = site.run(1400)
+    assert verdict.status is Status.HEALTHY and "the deck may be frozen" in verdict.reason
 
 
 def test_a_long_exclusion_shows_and_can_be_undone(site):

@@ -97,6 +97,8 @@ class Change:
     unmeasured_frost: bool = False
     """Whether the modes have risen as in frost, lately or in the baseline's winter, and no
     thermometer says that it is over."""
+    freezing: bool = False
+    """Whether the modes show such a frost now, so that finding no change rules none out."""
     masking_frost: bool = False
     """Whether there are signs of a frost that could be hiding a gross fall."""
     deep_fall: bool = False

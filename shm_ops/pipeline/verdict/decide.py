@@ -6,7 +6,8 @@ In order of precedence:
 2. ``watch``: such evidence is building, a large fall is unexplained or may be hidden by frost, a
    mode has vanished, a sensor's features have changed for good, or the baseline was edited over
    a change.
-3. ``no_data``, ``sensor_fault`` or ``learning``: something is not being watched.
+3. ``no_data``, ``sensor_fault`` or ``learning``: something is not being watched, or a frost
+   that no thermometer measures could hide a change.
 4. ``healthy``: enough recent data gave evidence, and it shows no change.
 """
 
@@ -307,8 +308,11 @@ def _short_of_alarm(
     else:
         lead = "no sensor is giving evidence"
     gone = words.vanished(result.modes)
-    frozen = any(own.change.unmeasured_frost and facts.decides(own) for own in facts.sources)
-    parts = [lead, *gone, *[words.UNMEASURED_FROST] * frozen, *words.notes(result)]
+    changes = [own.change for own in facts.sources if facts.decides(own)]
+    frost = [words.UNMEASURED_FROST] * any(own.unmeasured_frost for own in changes)
+    if any(own.freezing for own in changes):
+        status, frost = max(status, Status.NO_DATA), [words.FREEZING]
+    parts = [lead, *gone, *frost, *words.notes(result)]
     return replace(result, status=status, reason="; ".join(parts))
 
 

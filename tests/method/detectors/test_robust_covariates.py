@@ -8,6 +8,7 @@ import pytest
 from benchmarks.detection import covariates as benchmark
 from benchmarks.detection.structure import first
 from shm_ops.method.detectors.robust import Robust
+from shm_ops.simulate.episodes import Episode
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
 from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
@@ -77,11 +78,49 @@ def test_a_crack_or_a_gross_fall_is_not_put_down_to_the_thermometer(low_by, lowe
         assert at < source.watch(moved(rows, fall, at)).alarm < at + days * DAY
 
 
+@pytest.fixture(scope="module")
+def suspect():
+    """A thermometer that has read low for weeks of a watch, and a time soon after them."""
+    source, rows = autumn(0, 5)
+    at = source.origin + 54 * DAY
+    source = source.until(rows, at)
+    assert source.state.detector.misread_days > 1
+    return source, rows, at
+
+
+@pytest.mark.parametrize("kind", ["jam", "snow", "closure"])
+def test_an_episode_does_not_complete_a_suspect_thermometers_watch(suspect, kind):
+    source, rows, at = suspect
+    start, stop = rows.times[0], rows.times[-1] + HOUR
+    during = simulate_frequencies(0, start, stop, [Episode.typical(kind, at, 1)])
+    assert source.watch(replace(during, covariates=rows.covariates)).alarm == np.inf
+
+
+def test_a_larger_fall_is_found_no_later_while_the_thermometer_is_suspect(suspect):
+    source, rows, at = suspect
+    for shape in np.ones(rows.values.shape[1]), np.eye(rows.values.shape[1])[0]:
+        alarms = [source.watch(moved(rows, -size * shape, at)).alarm for size in (2, 4, 7, 10, 30)]
+        assert alarms == sorted(alarms, reverse=True) and alarms[-2] < at + DAY
+
+
+def test_the_fall_stated_while_the_thermometer_is_suspect_is_found(suspect):
+    source, rows, at = suspect
+    stated = source.state.detector.change.three_nights_percent
+    for fall in np.diag(stated):
+        assert source.watch(moved(rows, -fall, at)).alarm < at + 3 * DAY
+
+
 def test_a_lasting_even_fall_is_a_watch_if_a_low_thermometer_could_give_it_and_else_an_alarm():
     rows = stream(days=57)
     odds = watch(moved(rows, [-1] * 4))[0].log_odds[-1]
     assert Robust.thresholds.watch < odds < Robust.thresholds.alarm
     assert delay(moved(rows, [-2] * 4)) < 25 * DAY
+
+
+def test_an_even_fall_that_grows_beyond_a_suspect_thermometers_error_alarms():
+    later = ONSET + 30 * DAY
+    rows = moved(moved(stream(days=90), [-1] * 4), [-1.2] * 4, later)
+    assert 0 < delay(rows, onset=later) < 25 * DAY
 
 
 def test_a_thermometer_that_changes_from_kelvin_is_named():

@@ -52,13 +52,30 @@ def test_any_split_through_stored_state_gives_the_same(seed):
         parts.append(part)
     assert np.concatenate([p.log_odds for p in parts]) == pytest.approx(whole.log_odds, abs=1e-6)
     assert np.array_equal(np.concatenate([p.onset for p in parts]), whole.onset)
-    for name in "unmeasured_frost", "masking_frost", "deep_fall", "recurring_fall", "misread":
+    frost = "unmeasured_frost", "freezing", "masking_frost"
+    for name in *frost, "deep_fall", "recurring_fall", "misread":
         assert getattr(state.change, name) == getattr(last.change, name)
-    for name in "last_masked", "gross_share", "mistaken_share", "crest":
+    frost = "last_masked", "crest", "mild_level", "last_freeze", "swing_share"
+    for name in *frost, "gross_share", "mistaken_share", "misread_days":
         assert getattr(state, name) == pytest.approx(getattr(last, name), rel=1e-12, abs=1e-9)
     split = [own for part in parts for own in part.episodes] + [state.change.thaw]
     for ours, theirs in zip(split, [*whole.episodes, last.change.thaw], strict=True):
         assert (ours and tuple(vars(ours).values())) == episode(theirs)
+
+
+def test_nightly_checks_find_a_thermometer_suspect_when_one_check_does():
+    rows, robust = stream(days=70), detector()
+    model = robust.fit(rows[rows.times < END])
+    rows = moved(moved(rows, [-1] * 4), [-3, 0, 0, 0], END + 35 * DAY)[rows.times >= END]
+    last, whole = robust.update(model, robust.start(model), rows)
+    state, parts = robust.start(model), []
+    for first in range(0, len(rows), 23):
+        state = decode(robust.state_type, json.loads(json.dumps(encode(state), allow_nan=False)))
+        state, part = robust.update(model, state, rows[first : first + 23])
+        parts.append(part.log_odds)
+    assert last.misread_days > 1 and whole.log_odds[-1] > robust.thresholds.alarm
+    assert np.concatenate(parts) == pytest.approx(whole.log_odds, abs=1e-6)
+    assert state.evidence == pytest.approx(last.evidence)
 
 
 @pytest.mark.parametrize("first", [0, 48])

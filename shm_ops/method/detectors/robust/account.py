@@ -1,19 +1,18 @@
 """A change described for people: what moved, how far, and whether it has passed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from shm_ops.method.detectors.base import Change
 from shm_ops.method.detectors.robust.backstop import recurring
-from shm_ops.method.detectors.robust.covariance import Window
+from shm_ops.method.detectors.robust.evidence import Course
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.posterior import Budget
 from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.sensitivity import at_present
-from shm_ops.method.detectors.robust.statistic import Test
-from shm_ops.method.rows import Episode, Floats, Ints
+from shm_ops.method.rows import Episode, Floats
 
 NOTABLE = 0.2
 """A deviation that got this share of the way to an alarm is kept as an episode."""
@@ -21,31 +20,21 @@ MISSING_DAYS = 4
 """A usual mode that is absent for longer than a closure or a storm lasts has vanished."""
 
 
-@dataclass(frozen=True)
-class Course:
-    """Some slots, with each test's evidence and onset shaped (tests, slots)."""
-
-    times: Ints
-    windows: list[Window]
-    tests: list[Test]
-    evidence: Floats
-    onsets: Ints
-
-
 def follow(
     model: Model, state: State, course: Course, budget: Budget, ended: list[Episode]
 ) -> State:
     """Append the episodes that end in these slots, and describe the last slot."""
     highest, episode = state.highest, state.episode
+    evidence, onsets = course.evidence[:, 1:], course.onsets[:, 1:]
     # Of tests with equal evidence, the one with the longest window is the most precise.
-    leaders = (course.evidence + 1e-9 * np.array([[t.window] for t in course.tests])).argmax(axis=0)
-    peaks = course.evidence.max(axis=0)
+    leaders = (evidence + 1e-9 * np.array([[t.window] for t in course.tests])).argmax(axis=0)
+    peaks = evidence.max(axis=0)
     significant = [test.z > budget.z(test) for test in course.tests]
     for slot in np.flatnonzero((peaks > 0) | (np.append(highest, peaks[:-1]) > 0)).tolist():
         test = course.tests[leaders[slot]]
         time = int(course.times[slot]) - model.lag(test.window)
         if peaks[slot] > highest:
-            start = episode.start if episode else int(course.onsets[leaders[slot], slot])
+            start = episode.start if episode else int(onsets[leaders[slot], slot])
             moved = course.windows[test.window].residuals[slot]
             highest = float(peaks[slot])
             episode = Episode(start, max(time, start), test.kind, percent(model, moved))
@@ -57,7 +46,7 @@ def follow(
     leader = course.tests[leaders[-1]]
     showing = [
         t
-        for t, total, over in zip(course.tests, course.evidence[:, -1], significant, strict=True)
+        for t, total, over in zip(course.tests, evidence[:, -1], significant, strict=True)
         if total > 0 and over[-1] and t.pace[-1] > 0
     ]
     lasting = [t.size[-1] for t in showing if t.window == LONG or t.size[-1] > GROSS]
@@ -84,6 +73,7 @@ def follow(
         episode=episode,
         thaw=state.thaw,
         unmeasured_frost=state.unmeasured_frost,
+        freezing=state.freezing,
         masking_frost=state.last_masked > 0,
         deep_fall=state.deep_fall,
         recurring_fall=recurring(state),

@@ -64,6 +64,8 @@ class Window:
     """For how much of the window each column had a value, relative to the fullest."""
     mistaken_slots: Floats
     """For how many slots chance may hold it grossly low."""
+    suspect: Bools
+    """Whether a thermometer that reads low has lately explained a lasting fall."""
 
     def at(self, slots: Ints) -> "Window":
         return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
@@ -134,7 +136,7 @@ def window(
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
     flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, stiffening, jammed > 0.5, lost
     none = np.zeros(len(unseen))
-    rest = none, none, *flags, seen, none + model.mistaken_slots
+    rest = none, none, *flags, seen, none + model.mistaken_slots, none > 0
     return Window(index, values[:, :count], covariance, passing, beyond, *rest)
 
 

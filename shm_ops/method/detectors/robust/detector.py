@@ -10,13 +10,14 @@ from shm_ops.method.detectors.base import BaselineFinding, Change, DetectorSetti
 from shm_ops.method.detectors.robust import (
     account,
     backstop,
+    evidence,
+    freezing,
     frost,
     masking,
     medians,
     posterior,
     quality,
     residuals,
-    statistic,
     thaw,
     trend,
 )
@@ -158,43 +159,21 @@ class Robust:
             colder = prediction.unseen_frost_c[told][running.rows]
             state, thawed = masking.follow(model, state, running, rise, colder)
             state = thaw.follow(model, state, running, rise, thawed)
+            state = freezing.follow(model, state, running, rise)
             state = backstop.follow(model, state, running, rise)
             state, running = frost.uncover(model, state, running, grown)
         unseen = unseen_season(model, running.times)
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
-        sudden: list[statistic.Test] = []
         if model.frequencies:
             state, spans = quality.follow(model, state, running, spans)
-            state, spans, sudden = trend.recall(model, state, running, spans, unseen, self.budget)
-        tests = statistic.tests(model, running.times, spans) + sudden
-        totals = np.zeros((len(tests), len(running.times) + 1))
-        onsets = np.zeros(totals.shape, dtype=np.int64)
-        if len(state.evidence):
-            totals[:, 0], onsets[:, 0] = state.evidence, state.onsets
-        first = np.concatenate([state.recent.times[:1], running.times])[:1]
-        for index, test in enumerate(tests):
-            starts = np.maximum(running.times - model.lag(test.window), first)
-            totals[index, 1:], onsets[index, 1:] = self.budget.accumulate(
-                model, running, test, totals[index, 0], onsets[index, 0], starts
-            )
-        state = replace(
-            state,
-            recent=recent,
-            last_row=errors[-1].copy(),
-            evidence=totals[:, -1].copy(),
-            onsets=onsets[:, -1].copy(),
-        )
+        state, course = evidence.weigh(model, state, running, spans, self.budget)
+        state = replace(state, recent=recent, last_row=errors[-1].copy())
         if len(running.times):
-            course = account.Course(running.times, spans, tests, totals[:, 1:], onsets[:, 1:])
             state = account.follow(model, state, course, self.budget, episodes)
         slot = np.searchsorted(running.times, rows.times, side="right")
-        strongest = totals.argmax(axis=0)[slot]
-        evidence = totals[strongest, slot]
-        return (
-            state,
-            self.budget.log_odds(evidence),
-            np.where(evidence > 0, onsets[strongest, slot], rows.times),
-        )
+        strongest = course.evidence.argmax(axis=0)[slot]
+        total, onset = course.evidence[strongest, slot], course.onsets[strongest, slot]
+        return state, self.budget.log_odds(total), np.where(total > 0, onset, rows.times)
 
 
 def _last_seen(state: State, times: Ints, errors: Floats) -> Ints:

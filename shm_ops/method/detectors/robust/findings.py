@@ -44,7 +44,7 @@ def judge(
     if model.frequencies and not lows and model.day == DAY:
         found["no_thermometer"] = (
             "With no thermometer in Celsius, small cracks are found late, "
-            "and a hard frost can hide a large fall that grows over days, until the thaw."
+            "and the structure cannot be confirmed healthy while its modes show frost."
         )
     if unused:
         why = "constant, faulty or mostly missing in the baseline"

@@ -63,6 +63,8 @@ class Model:
     """How many slots a fall must last, where the baseline holds grossly mistaken ones."""
     frosty_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """When the baseline's modes showed a frost that no thermometer predicted."""
+    swing: float = 0.0
+    """How far the modes together usually lie from their day's median, as a robust sd."""
 
     @property
     def length(self) -> int:
@@ -117,6 +119,12 @@ class State:
     last_rise: int = 0
     unmeasured_frost: bool = False
     """When the modes last shared a rise; and whether frost may lie on the deck unmeasured."""
+    mild_level: float = 0.0
+    last_freeze: int = 0
+    swing_share: float = 0.0
+    freezing: bool = False
+    """The lowest that the modes have lately shared; when they last lay as far above it as in frost;
+    how much of the last days they swung as in frost; and whether either shows an unmeasured one."""
     last_masked: int = 0
     """When frost could last have hidden a gross fall; zero once that doubt has lapsed."""
     deep_fall: bool = False
@@ -126,6 +134,8 @@ class State:
     grossly low; and when they last did."""
     crest: Floats = field(default_factory=lambda: np.zeros(1))
     """What a thaw would have left of each usual mode's recent height."""
+    misread_days: float = 0.0
+    """For how long a thermometer that reads low would lately have explained a watch."""
     mistaken_share: float = 0.0
     """How many of the last week's slots held mistaken peaks."""
     load: float = 0.0

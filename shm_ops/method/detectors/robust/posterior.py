@@ -84,10 +84,12 @@ class Budget:
             return np.zeros(len(starts)), starts
         totals, onsets, ceiling = [], [], CEILING * self.needed
         held, misread = self.needed - HELD, test.misread
+        suspect = np.broadcast_to(test.held, len(starts))
         for slot, (time, step) in enumerate(zip(starts.tolist(), increments.tolist(), strict=True)):
             if evidence <= 0:
                 onset = time
-            if misread and evidence + step > max(held, evidence) and misread()[slot]:
+            passes = evidence + step > max(held, evidence)
+            if passes and misread and (suspect[slot] or misread()[slot]):
                 evidence = max(held, evidence)
             else:
                 evidence = min(max(evidence + step, 0.0), ceiling)

@@ -81,9 +81,13 @@ def finds_gross(model: Model, medians: Medians, budget: Budget) -> bool:
 
 
 def _rates(budget: Budget, test: statistic.Test) -> Floats:
-    """A fall that a wrong thermometer would explain reaches no alarm."""
+    """A fall that a wrong thermometer would explain reaches no alarm, but its rest may."""
     rates = budget.rates(test)
-    return np.where(test.misread(), np.minimum(rates, 0), rates) if test.misread else rates
+    if test.misread:
+        rates = np.where(test.held | test.misread(), np.minimum(rates, 0), rates)
+    if test.rest and np.any(test.held):
+        rates = np.maximum(rates, budget.rates(test.rest()))
+    return rates
 
 
 def _residual(fall_percent: ArrayLike) -> Floats:

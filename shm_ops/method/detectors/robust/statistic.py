@@ -92,6 +92,10 @@ class Test:
     """Whether they still show half of the change."""
     misread: Callable[[], Bools] | None = None
     """Whether a thermometer that reads low would explain it. Seldom needed, so found on demand."""
+    held: Bools | bool = False
+    """Whether it is held at a watch all the same, because that thermometer is suspect."""
+    rest: "Callable[[], Test] | None" = None
+    """The test of what that thermometer cannot explain, which then decides on an alarm."""
 
 
 def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
@@ -103,10 +107,17 @@ def tests(model: Model, times: Ints, spans: list[Window]) -> list[Test]:
     return [
         replace(fall(model, spans[SHORT], even), ended=longer[0].ended),
         *longer,
-        replace(alike, kind=EVEN_FALL, pace=np.minimum(alike.pace, 1 / EVEN_FALL_DAYS)),
+        _outlasting_snow(alike),
         *_rises(model, spans[LONG], even),
         _lost(spans[MIDDLE]),
     ]
+
+
+def _outlasting_snow(test: Test) -> Test:
+    pace, rest = np.minimum(test.pace, 1 / EVEN_FALL_DAYS), test.rest
+    return replace(
+        test, kind=EVEN_FALL, pace=pace, rest=rest and (lambda: _outlasting_snow(rest()))
+    )
 
 
 def _lost(window: Window) -> Test:
@@ -154,8 +165,27 @@ def fall(model: Model, window: Window, even: Floats, latest: Window | None = Non
     test = Test(FALL, window.index, z, pace, size, stiffer > STIFFER, window.unmeasured, fastest)
     if model.has_thermometer:
         explains = partial(thermometer.explains, model, window, residuals, covariance, load)
-        test = replace(test, misread=cache(lambda: explains() & (size < JAM + 3 * EVEN)))
+        # A jam may add to its error, so only the day's median shows a fall to be gross.
+        gross = (window.index == LONG) & (shared_move(residuals) < -JAM - 3 * EVEN)
+        test = replace(
+            test,
+            misread=cache(lambda: explains() & (size < JAM + 3 * EVEN)),
+            held=window.suspect & ~gross,
+            rest=partial(_rest, model, window, residuals, even, latest),
+        )
     return _against_latest(test, window, latest, residuals, load) if latest else test
+
+
+def _rest(model: Model, window: Window, moves: Floats, even: Floats, latest: Window | None) -> Test:
+    """The test of a fall, less the part that a suspect thermometer could give."""
+    taken = thermometer.error(model, window, moves)
+
+    def less(own: Window) -> Window:
+        widened = own.covariance + diagonal((LEARNED_UNEVEN * taken) ** 2)
+        return replace(own, residuals=own.residuals - taken, covariance=widened)
+
+    test = fall(model, less(window), even, latest and less(latest))
+    return replace(test, z=np.where(window.suspect, test.z, 0), misread=None, held=False)
 
 
 def _jam_pace(model: Model, window: Window, size: Floats) -> Floats:

@@ -20,19 +20,23 @@ REJECTED = float(special.ndtri(0.99))
 """The z at which an explanation is given up: one day in a hundred, the odds that an alarm needs."""
 
 
+def error(model: Model, window: Window, moves: Floats) -> Floats:
+    """The part of the moves that it could give."""
+    thermometers = [own.temperature for own in model.regression.covariates]
+    most = MOST_LOW_C * model.regression.slopes[thermometers].sum(axis=0)
+    most = most - window.stiffening[:, None] * frost_shape(model.regression)
+    # The middle mode sets the share. A least-squares fit would lean on a single mode's fall.
+    return np.clip(shared_move(moves / np.where(most, most, np.nan)), 0, 1)[:, None] * most
+
+
 def explains(
     model: Model, window: Window, moves: Floats, covariance: Floats, load: Floats
 ) -> Bools:
-    """Whether some share of that error is significant, and what it leaves is not."""
-    thermometers = [own.temperature for own in model.regression.covariates]
-    error = MOST_LOW_C * model.regression.slopes[thermometers].sum(axis=0)
-    error = error - window.stiffening[:, None] * frost_shape(model.regression)
+    """Whether that part is significant, and what it leaves is not."""
+    taken = error(model, window, moves)
     # Snow may lie wherever frost is predicted.
     covariance = covariance + load * np.minimum(window.stiffening, 1)[:, None, None] ** 2
-    pulls = np.einsum("nij,nj->ni", precision_of(covariance, moves), error)
-    # The middle mode sets the share. A least-squares fit would lean on a single mode's fall.
-    share = np.clip(shared_move(moves / np.where(error, error, np.nan)), 0, 1)[:, None]
-    taken = share * error
+    pulls = np.einsum("nij,nj->ni", precision_of(covariance, moves), taken)
     precision = precision_of(covariance + diagonal((LEARNED_UNEVEN * taken) ** 2), moves)
-    needed = np.nansum(share * pulls * (2 * moves - taken), axis=1) > REJECTED**2
+    needed = np.nansum(pulls * (2 * moves - taken), axis=1) > REJECTED**2
     return needed & (significance(precision, moves - taken) < REJECTED)

@@ -30,14 +30,10 @@ def start(model: Model) -> Floats:
 
 
 def recall(
-    model: Model,
-    state: State,
-    medians: Medians,
-    spans: list[Window],
-    unseen: Floats,
-    budget: Budget,
+    model: Model, state: State, medians: Medians, spans: list[Window], budget: Budget
 ) -> tuple[State, list[Window], list[statistic.Test]]:
     """The windows with what the last weeks say of them, and the test of a fall from the trend."""
+    unseen = covariance.unseen_season(model, medians.times)
     loads, covered = _covered(model, medians, state.load)
     frosts = np.maximum.accumulate(np.where(spans[LONG].wintry, medians.times, state.last_frost))
     melting = medians.times - frosts < statistic.CLOSURE_DAYS * model.day
@@ -73,13 +69,17 @@ def _follow(
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
         doubt = MOST_DOUBT_C - (MOST_DOUBT_C - SPELL_C) * (1 - unshown) * silent
         window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt)
-        window, trend = replace(window, covered=latest.covered, wintry=latest.wintry), _mean(sums)
+        window, trend = (
+            replace(window, covered=latest.covered, wintry=latest.wintry, suspect=latest.suspect),
+            _mean(sums),
+        )
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
         test = statistic.fall(model, since, even, now)
         totals, _ = budget.accumulate(model, medians, test, evidence, 0, medians.times)
         guessed, held = held, np.append(evidence, totals)[:-1] > 0
         if np.array_equal(guessed, held):
-            return sums, test
+            # A suspect thermometer holds the trend for weeks, which is too stale for an alarm.
+            return sums, replace(test, rest=None)
 
 
 def _mean(sums: Floats) -> Floats:

@@ -1,0 +1,58 @@
+"""Frost that no thermometer measures, seen in the modes themselves.
+
+Nothing then says how far it has raised them, so it could hide a fall of any size up to its own.
+A fall can cancel the rise, but not the swings that frost brings from hour to hour.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shm_ops.method.detectors.robust import frost
+from shm_ops.method.detectors.robust.masking import FROST_DAYS, FROZEN
+from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
+from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.null import sampling_variance
+from shm_ops.method.detectors.robust.residuals import UNMEASURED
+from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, LONGEST_CHANCE, STIFFER
+from shm_ops.method.medians import robust_sd
+from shm_ops.method.rows import Floats
+from shm_ops.method.smoothing import fading_peak, smoothed
+from shm_ops.times import DAY
+
+SWINGING = 1 / 8
+"""The share of the time from which swings show frost. Noise passes two sd for a twentieth of it."""
+
+
+def usual_swing(model: Model, medians: Medians) -> float:
+    """A baseline shorter than a frost may be all frost, so only its noise is taken as usual."""
+    noise = sampling_variance(model.null.noise, np.array(model.dependable.sum(), dtype=float))
+    most = np.sqrt(np.median(noise)) if model.length < FROST_DAYS * DAY else np.inf
+    return float(min(robust_sd(shared_move(_swings(model, medians))), most))
+
+
+def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
+    week = int(LONGEST_CHANCE * model.day)
+    # A season raises the modes as far as a frost does, but not within days.
+    day = shared_move(frost.day_and_now(model, medians)[0])
+    mild = -fading_peak(-day, FROZEN * np.cumsum(medians.steps) / week, -state.mild_level)
+    risen = rise.shared > np.maximum(mild + FROZEN + np.median(model.rounding), STIFFER)
+    last = int(medians.times[risen].max(initial=state.last_freeze))
+    swings = _swings(model, medians)
+    swung = np.maximum(shared_move(swings), shared_move(-swings)) > max(STIFFER, 2 * model.swing)
+    days = np.minimum(medians.steps, 2 * model.spacing) / model.day
+    share = smoothed(swung.astype(float), days / CLOSURE_DAYS, np.array(state.swing_share))[-1]
+    shows = share > SWINGING or (last > 0 and medians.times[-1] - last < week)
+    return replace(
+        state,
+        mild_level=float(mild[-1]),
+        last_freeze=last,
+        swing_share=float(share),
+        freezing=bool(shows and rise.possible[-1] and medians.values[LONG, -1, UNMEASURED] > 0),
+    )
+
+
+def _swings(model: Model, medians: Medians) -> Floats:
+    """How far each mode lies from its day's median, beyond its rounding."""
+    moves = (medians.slots - medians.values[LONG])[:, : len(model.columns)]
+    return moves - np.clip(moves, -model.rounding, model.rounding)

@@ -1,0 +1,74 @@
+"""Frost that no thermometer measures: while the modes show it, finding no change rules none out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from shm_ops.times import DAY, HOUR
+from tests.support.streams import END, ONSET, START, moved, stream, watch
+
+
+def freezing(rows, *days):
+    return [watch(rows[rows.times < ONSET + day * DAY])[1].freezing for day in days]
+
+
+def shifted(rows, percent):
+    return replace(rows, values=rows.values * (1 + percent[:, None] / 100))
+
+
+def swinging(rows, start=ONSET, stop=np.inf):
+    """By 2% to either side, about the usual values."""
+    during = (rows.times >= start) & (rows.times < stop)
+    return shifted(rows, 2 * np.sin(2 * np.pi * (rows.times % DAY) / DAY) * during)
+
+
+@pytest.mark.parametrize(("days", "shows"), [(2, True), (60, False)])
+def test_a_rise_shows_frost_only_if_it_is_faster_than_a_season(days, shows):
+    rows = stream(days=95, thermometer="none")
+    risen = shifted(rows, 4 * np.clip((rows.times - ONSET) / (days * DAY), 0, 1))
+    assert freezing(risen, 0, days + 1) == [False, shows]
+
+
+def test_a_frost_counts_for_a_week_after_its_rise_has_gone():
+    rows = moved(stream(thermometer="none"), [4] * 4, stop=ONSET + 3 * DAY)
+    assert freezing(rows, 2, 9, 11) == [True, True, False]
+
+
+@pytest.mark.parametrize("hours", [1, 5])
+def test_swings_show_a_frost_whose_rise_a_fall_has_cancelled(hours):
+    rows = swinging(stream(period=hours * HOUR, thermometer="none"), stop=ONSET + 6 * DAY)
+    assert freezing(rows, 0, 3, 15) == [False, True, False]
+
+
+def test_swings_that_the_baseline_held_for_longer_than_a_frost_are_usual():
+    rows = swinging(stream(thermometer="none"), START)
+    assert freezing(rows, 3, 15) == [False, False]
+    assert freezing(rows[rows.times > END - 5 * DAY], 3, 15) == [True, True]
+
+
+def test_a_thermometer_settles_it_for_as_long_as_it_has_readings():
+    rows = swinging(stream())
+    air = np.where(rows.times > ONSET + 5 * DAY, np.nan, rows.covariates["air"])
+    assert freezing(replace(rows, covariates={"air": air}), 4, 15) == [False, True]
+
+
+def test_a_jam_or_the_end_of_snow_is_no_frost():
+    rows = stream(thermometer="none")
+    assert freezing(moved(rows, [-6] * 4, stop=ONSET + 6 * HOUR), 0.3, 1, 2) == [False] * 3
+    assert freezing(moved(rows, [-2.5] * 4, stop=ONSET + 4 * DAY), 7, 9) == [False] * 2
+
+
+@pytest.mark.parametrize("modes", [1, 2, 3, 4])
+def test_noise_does_not_swing(modes):
+    rows = stream(thermometer="none")
+    noise = 1 + 0.02 * np.random.default_rng(modes).standard_normal(rows.values.shape)
+    noisy = replace(rows, values=np.where(np.arange(4) < modes, rows.values * noise, np.nan))
+    assert freezing(noisy, 2, 6, 10, 14) == [False] * 4
+
+
+def test_values_that_are_rounded_do_not_swing():
+    rows = stream(thermometer="none")
+    steps = 0.03 * rows.values[rows.times < END].mean(axis=0)
+    noisy = rows.values / steps - rows.values.mean(axis=0) / steps + 33.45
+    assert freezing(replace(rows, values=steps * noisy.round()), 2, 6, 10, 14) == [False] * 4
