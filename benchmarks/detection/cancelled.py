@@ -1,5 +1,7 @@
 """Falls of 10% that grow before and during Z24's longest frost, which may cancel them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.detection.hard_days import BASELINE_ROWS, THERMOMETERS, growing, nightly
@@ -8,14 +10,20 @@ from benchmarks.detection.structure import Source, share, table
 from shm_ops.times import DAY, HOUR
 
 SEED, ONSET_ROWS, HOURS = 11510, range(1101, 1500, 2), (1, 3, 6, 12)
+HIGH_C = 3, 5, 10
 
 
-def trials(hours: int, *covariates: str) -> list[tuple[float, bool]]:
-    """What became of each fall, with a row every ``hours``. Half of the falls are nearly even."""
+def trials(covariates: list[str], hours: int = 1, high_c: float = 0) -> list[tuple[float, bool]]:
+    """What became of each fall, with a row every ``hours``. Half of the falls are nearly even.
+
+    The thermometer reads ``high_c`` too high from the end of the baseline.
+    """
     whole, rng = frequency_rows("z24/frequencies.csv", *covariates), np.random.default_rng(SEED)
-    rows, found = whole[np.unique(whole.times // (hours * HOUR), return_index=True)[1]], []
+    kept = np.unique(whole.times // (hours * HOUR), return_index=True)[1]
+    rows, read, found = whole[kept], whole.covariates.items(), []
     for length in BASELINE_ROWS:
-        source = Source.learn(rows, int(whole.times[length]))
+        source = Source.learn(whole[kept], int(whole.times[length]))
+        rows = replace(rows, covariates={name: own[kept] + high_c for name, own in read})
         for at in whole.times[ONSET_ROWS].tolist():
             source, weeks = source.until(rows, at), rows[rows.times <= at + 40 * DAY]
             for least in 3, 7:
@@ -26,10 +34,14 @@ def trials(hours: int, *covariates: str) -> list[tuple[float, bool]]:
 
 
 def run() -> str:
+    cases = {f"A row every {hours} h": (hours, 0) for hours in HOURS}
+    cases |= {f"A thermometer {high} °C high": (1, high) for high in HIGH_C}
     lines = []
-    for hours in HOURS:
-        found = [np.transpose(trials(hours, *names)) for names in THERMOMETERS.values()]
-        never = share(np.isinf(np.concatenate([delays for delays, _ in found])))
-        lines.append([f"{hours} h", *(share(healthy) for _, healthy in found), never])
-    header = ["A row every", *(f"Read healthy, with {own}" for own in THERMOMETERS), "No alarm"]
+    for name, (hours, high) in cases.items():
+        used = [names for names in THERMOMETERS.values() if names or not high]
+        delays, healthy = np.transpose([trials(names, hours, high) for names in used], (2, 0, 1))
+        lines.append(
+            [name, *map(share, healthy), *["-"] * bool(high), share(np.isinf(delays).flat)]
+        )
+    header = ["Data", *(f"Read healthy, with {own}" for own in THERMOMETERS), "No alarm in 40 d"]
     return table("Falls of 10% that grow as the frost does", header, lines)

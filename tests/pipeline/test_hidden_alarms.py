@@ -72,7 +72,7 @@ def test_a_fall_that_frost_may_hide_is_a_watch_until_it_is_dismissed(site, monke
     record(record(site, 1400, 1500, -3), 1500, 1600, -6)
     frozen = record(site, 1600, 2200, -9).run(2200)
     assert frozen.status is Status.NO_DATA and frozen.unwatched_since_time
-    assert "with no temperature readings can hide a large fall" in frozen.reason
+    assert "a frost that no temperature reading accounts for" in frozen.reason
     doubted = record(site, 2500, 3100).run(3100)
     assert doubted.status is Status.WATCH
     assert "fell 9% below its expected height in the frost" in doubted.reason

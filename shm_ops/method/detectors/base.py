@@ -98,7 +98,7 @@ class Change:
     """Whether the modes have risen as in frost, lately or in the baseline's winter, and no
     thermometer says that it is over."""
     freezing: bool = False
-    """Whether the modes show such a frost now, so that finding no change rules none out."""
+    """Whether the modes now show a frost that no thermometer does, which could hide a change."""
     masking_frost: bool = False
     """Whether there are signs of a frost that could be hiding a gross fall."""
     deep_fall: bool = False

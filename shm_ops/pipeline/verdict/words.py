@@ -25,8 +25,8 @@ UNMEASURED_FROST = (
     "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
 )
 FREEZING = (
-    "the modes rise or swing as on a frozen deck, which with no temperature readings can hide a "
-    "large fall: a weather station's air temperature will do as a covariate"
+    "the modes rise or swing as in a frost that no temperature reading accounts for, which can "
+    "hide a large fall: check the thermometer, or add a weather station's readings as a covariate"
 )
 DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
 RECURRING_FALL = "modes have fallen further than any load explains, for hours of the last days"

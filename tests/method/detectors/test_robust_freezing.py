@@ -38,7 +38,7 @@ def test_a_frost_counts_for_a_week_after_its_rise_has_gone():
 @pytest.mark.parametrize("hours", [1, 5])
 def test_swings_show_a_frost_whose_rise_a_fall_has_cancelled(hours):
     rows = swinging(stream(period=hours * HOUR, thermometer="none"), stop=ONSET + 6 * DAY)
-    assert freezing(rows, 0, 3, 15) == [False, True, False]
+    assert freezing(rows, 0, 5, 15) == [False, True, False]
 
 
 def test_swings_that_the_baseline_held_for_longer_than_a_frost_are_usual():
@@ -53,10 +53,14 @@ def test_a_thermometer_settles_it_for_as_long_as_it_has_readings():
     assert freezing(replace(rows, covariates={"air": air}), 4, 15) == [False, True]
 
 
-def test_a_jam_or_the_end_of_snow_is_no_frost():
-    rows = stream(thermometer="none")
-    assert freezing(moved(rows, [-6] * 4, stop=ONSET + 6 * HOUR), 0.3, 1, 2) == [False] * 3
-    assert freezing(moved(rows, [-2.5] * 4, stop=ONSET + 4 * DAY), 7, 9) == [False] * 2
+def test_swings_with_a_low_mode_contradict_a_thermometer():
+    assert freezing(moved(swinging(stream()), [0, -1.5, 0, 0]), 1, 6) == [False, True]
+
+
+@pytest.mark.parametrize(("percent", "hours"), [(6, 16), (3, 48), (2.5, 96)])
+def test_a_load_that_comes_and_goes_is_no_frost(percent, hours):
+    rows = moved(stream(thermometer="none"), [-percent] * 4, stop=ONSET + hours * HOUR)
+    assert not any(freezing(rows, *np.arange(0.5, 8, 0.5)))
 
 
 @pytest.mark.parametrize("modes", [1, 2, 3, 4])

@@ -22,6 +22,8 @@ from shm_ops.times import DAY
 
 SWINGING = 1 / 8
 """The share of the time from which swings show frost. Noise passes two sd for a twentieth of it."""
+MOST_A_DAY = 1 / 5
+"""So swings must recur for over three days, which a load that comes and goes does not give."""
 
 
 def usual_swing(model: Model, medians: Medians) -> float:
@@ -32,24 +34,31 @@ def usual_swing(model: Model, medians: Medians) -> float:
 
 
 def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> State:
-    week = int(LONGEST_CHANCE * model.day)
+    week, now = int(LONGEST_CHANCE * model.day), int(medians.times[-1])
     # A season raises the modes as far as a frost does, but not within days.
-    day = shared_move(frost.day_and_now(model, medians)[0])
-    mild = -fading_peak(-day, FROZEN * np.cumsum(medians.steps) / week, -state.mild_level)
+    day, faded = frost.day_and_now(model, medians)[0], FROZEN * np.cumsum(medians.steps) / week
+    mild = -fading_peak(-shared_move(day), faded, -state.mild_level)
     risen = rise.shared > np.maximum(mild + FROZEN + np.median(model.rounding), STIFFER)
     last = int(medians.times[risen].max(initial=state.last_freeze))
+    today, lately = _swinging(model, state, medians)
+    if medians.values[LONG, -1, UNMEASURED] > 0:
+        shows = lately > SWINGING or (last > 0 and now - last < week)
+    else:  # The thermometer may read too high, as frost leaves no mode below its prediction.
+        shows = lately > SWINGING and bool((day[-1, model.dependable] < -STIFFER).any())
+    state = replace(state, mild_level=float(mild[-1]), last_freeze=last, swinging=(today, lately))
+    return replace(state, freezing=shows and not model.under_a_day)
+
+
+def _swinging(model: Model, state: State, medians: Medians) -> tuple[float, float]:
+    """For how much of the last day most modes swung to one side, and of the last days."""
     swings = _swings(model, medians)
     swung = np.maximum(shared_move(swings), shared_move(-swings)) > max(STIFFER, 2 * model.swing)
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day
-    share = smoothed(swung.astype(float), days / CLOSURE_DAYS, np.array(state.swing_share))[-1]
-    shows = share > SWINGING or (last > 0 and medians.times[-1] - last < week)
-    return replace(
-        state,
-        mild_level=float(mild[-1]),
-        last_freeze=last,
-        swing_share=float(share),
-        freezing=bool(shows and rise.possible[-1] and medians.values[LONG, -1, UNMEASURED] > 0),
+    today = smoothed(swung.astype(float), days, np.array(state.swinging[0]))
+    lately = smoothed(
+        np.minimum(today, MOST_A_DAY), days / CLOSURE_DAYS, np.array(state.swinging[1])
     )
+    return float(today[-1]), float(lately[-1])
 
 
 def _swings(model: Model, medians: Medians) -> Floats:

@@ -121,10 +121,10 @@ class State:
     """When the modes last shared a rise; and whether frost may lie on the deck unmeasured."""
     mild_level: float = 0.0
     last_freeze: int = 0
-    swing_share: float = 0.0
+    swinging: tuple[float, float] = (0.0, 0.0)
     freezing: bool = False
     """The lowest that the modes have lately shared; when they last lay as far above it as in frost;
-    how much of the last days they swung as in frost; and whether either shows an unmeasured one."""
+    for how much of the last day and days they swung; and whether that shows an unmeasured frost."""
     last_masked: int = 0
     """When frost could last have hidden a gross fall; zero once that doubt has lapsed."""
     deep_fall: bool = False
