@@ -9,8 +9,8 @@ from benchmarks.detection.recordings import frequency_rows
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.times import DAY, HOUR
 
-SEED, ONSET_ROWS, HOURS = 11510, range(1101, 1500, 2), (1, 3, 6, 12)
-HIGH_C = 3, 5, 10
+SEED, ONSET_ROWS, HOURS = 11511, range(1101, 1500, 2), (1, 3, 6, 12)
+HIGH_C = 3, 5, 7, 10
 
 
 def trials(covariates: list[str], hours: int = 1, high_c: float = 0) -> list[tuple[float, bool]]:

@@ -125,7 +125,9 @@ def predict(
             measured |= reading.age == 0
             frost |= lagged.min(axis=1) - forgotten < FROST_C
             warmer = np.maximum(warmer, np.minimum(lagged.max(axis=1), FROST_C) - own.high)
-            seen = min(own.lagged_ranges[-1][0], FROST_BENDS_C[0])
+            # A baseline that only touched freezing has not seen the deck stiffen.
+            coldest = own.lagged_ranges[-1][0]
+            seen = coldest if coldest < FROST_BENDS_C[1] else FROST_BENDS_C[0]
             colder = np.maximum(colder, seen - lagged[:, -2:].mean(axis=1))
     pairs = zip(model.covariates, readings, strict=True)
     mild = [np.maximum(r.lagged, FROST_C) if own.celsius else r.lagged for own, r in pairs]

@@ -29,6 +29,12 @@ def chilled(rows, to_c, percent, start=ONSET, days=12):
     return replace(rows, values=rows.values * (1 + np.outer(share, percent) / 100), covariates=air)
 
 
+@pytest.mark.parametrize(("coldest", "masked"), [(0.5, True), (-2, False)])
+def test_a_baseline_that_only_touched_freezing_has_seen_no_frost(coldest, masked):
+    rows = chilled(stream(), coldest, [0] * 4, START + 5 * DAY, days=18)
+    assert on(11, chilled(rows, -3.5, [1.5] * 4)).masking_frost == masked
+
+
 @pytest.mark.parametrize("thermometer", ["none", "sound"])
 def test_a_baseline_that_would_hide_a_gross_fall_is_unfit(thermometer):
     rows = stream(thermometer=thermometer)

@@ -48,13 +48,19 @@ def test_swings_that_the_baseline_held_for_longer_than_a_frost_are_usual():
 
 
 def test_a_thermometer_settles_it_for_as_long_as_it_has_readings():
-    rows = swinging(stream())
+    rows = swinging(stream(weather="frost"))
     air = np.where(rows.times > ONSET + 5 * DAY, np.nan, rows.covariates["air"])
     assert freezing(replace(rows, covariates={"air": air}), 4, 15) == [False, True]
 
 
-def test_swings_with_a_low_mode_contradict_a_thermometer():
-    assert freezing(moved(swinging(stream()), [0, -1.5, 0, 0]), 1, 6) == [False, True]
+def test_swings_contradict_a_thermometer_that_shows_no_frost():
+    assert freezing(swinging(stream()), 1, 6) == [False, True]
+
+
+def test_swings_with_a_low_mode_contradict_one_that_shows_a_light_frost():
+    rows = swinging(stream(weather="frost"))
+    assert freezing(rows, 6) == [False]
+    assert freezing(moved(rows, [0, -12, 0, 0]), 6) == [True]
 
 
 @pytest.mark.parametrize(("percent", "hours"), [(6, 16), (3, 48), (2.5, 96)])

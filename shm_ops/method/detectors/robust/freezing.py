@@ -13,7 +13,7 @@ from shm_ops.method.detectors.robust.masking import FROST_DAYS, FROZEN
 from shm_ops.method.detectors.robust.medians import LONG, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.null import sampling_variance
-from shm_ops.method.detectors.robust.residuals import UNMEASURED
+from shm_ops.method.detectors.robust.residuals import FROST, UNMEASURED
 from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, LONGEST_CHANCE, STIFFER
 from shm_ops.method.medians import robust_sd
 from shm_ops.method.rows import Floats
@@ -40,25 +40,24 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     mild = -fading_peak(-shared_move(day), faded, -state.mild_level)
     risen = rise.shared > np.maximum(mild + FROZEN + np.median(model.rounding), STIFFER)
     last = int(medians.times[risen].max(initial=state.last_freeze))
-    today, lately = _swinging(model, state, medians)
+    swinging = _swinging(model, state, medians)
+    swings, denied = swinging[1] > SWINGING
     if medians.values[LONG, -1, UNMEASURED] > 0:
-        shows = lately > SWINGING or (last > 0 and now - last < week)
+        shows = swings or (last > 0 and now - last < week)
     else:  # The thermometer may read too high, as frost leaves no mode below its prediction.
-        shows = lately > SWINGING and bool((day[-1, model.dependable] < -STIFFER).any())
-    state = replace(state, mild_level=float(mild[-1]), last_freeze=last, swinging=(today, lately))
-    return replace(state, freezing=shows and not model.under_a_day)
+        shows = denied or (swings and (day[-1, model.dependable] < -STIFFER).any())
+    state = replace(state, mild_level=float(mild[-1]), last_freeze=last, swinging=swinging)
+    return replace(state, freezing=bool(shows) and not model.under_a_day)
 
 
-def _swinging(model: Model, state: State, medians: Medians) -> tuple[float, float]:
-    """For how much of the last day most modes swung to one side, and of the last days."""
+def _swinging(model: Model, state: State, medians: Medians) -> Floats:
     swings = _swings(model, medians)
     swung = np.maximum(shared_move(swings), shared_move(-swings)) > max(STIFFER, 2 * model.swing)
+    both = np.column_stack([swung, swung & (medians.values[LONG, :, FROST] == 0)]).astype(float)
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day
-    today = smoothed(swung.astype(float), days, np.array(state.swinging[0]))
-    lately = smoothed(
-        np.minimum(today, MOST_A_DAY), days / CLOSURE_DAYS, np.array(state.swinging[1])
-    )
-    return float(today[-1]), float(lately[-1])
+    today = smoothed(both, days, state.swinging[0])
+    lately = smoothed(np.minimum(today, MOST_A_DAY), days / CLOSURE_DAYS, state.swinging[1])
+    return np.array([today[-1], lately[-1]])
 
 
 def _swings(model: Model, medians: Medians) -> Floats:

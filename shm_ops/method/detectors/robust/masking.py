@@ -21,7 +21,7 @@ FROST_DAYS = 21.0
 """A frost that showed may last this long unseen: Z24's longest took 18 days. Spring's warmth takes
 longer than this to lower the modes as far as snow does."""
 PER_DEGREE_OF_FROST, HARDEST = 2.0, 15.0
-"""Percent. Z24's modes rose by up to 1.5 a degree, which may be a third in error, and by 15."""
+"""Percent. In Z24's hardest frost, its highest mode lay this far above a mild prediction."""
 FROZEN = 2 * SEASON
 """Percent. A shared rise beyond this is more than a cold season gives without frost."""
 

@@ -121,10 +121,12 @@ class State:
     """When the modes last shared a rise; and whether frost may lie on the deck unmeasured."""
     mild_level: float = 0.0
     last_freeze: int = 0
-    swinging: tuple[float, float] = (0.0, 0.0)
+    """The lowest that the modes have lately shared; and when they last lay far above it."""
+    swinging: Floats = field(default_factory=lambda: np.zeros((2, 2)))
+    """For how much of the last day, and of the last days, most modes swung: at all, and while no
+    thermometer allowed for frost."""
     freezing: bool = False
-    """The lowest that the modes have lately shared; when they last lay as far above it as in frost;
-    for how much of the last day and days they swung; and whether that shows an unmeasured frost."""
+    """Whether that rise or those swings show a frost that no thermometer does."""
     last_masked: int = 0
     """When frost could last have hidden a gross fall; zero once that doubt has lapsed."""
     deep_fall: bool = False
