@@ -31,8 +31,10 @@ def chilled(rows, to_c, percent, start=ONSET, days=12):
 
 @pytest.mark.parametrize(("coldest", "masked"), [(0.5, True), (-2, False)])
 def test_a_baseline_that_only_touched_freezing_has_seen_no_frost(coldest, masked):
-    rows = chilled(stream(), coldest, [0] * 4, START + 5 * DAY, days=18)
-    assert on(11, chilled(rows, -3.5, [1.5] * 4)).masking_frost == masked
+    rows = stream()
+    daily = np.sin(2 * np.pi * rows.times / DAY)
+    rows = chilled(rows, coldest + daily, [0] * 4, START + 5 * DAY, days=18)
+    assert on(11, chilled(rows, daily - 4.5, [1.5] * 4)).masking_frost == masked
 
 
 @pytest.mark.parametrize("thermometer", ["none", "sound"])

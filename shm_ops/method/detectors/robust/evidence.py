@@ -35,14 +35,13 @@ def weigh(
 ) -> tuple[State, Course]:
     """Suspicion and evidence each depend only on the other's past, so repeating settles both."""
     days = np.minimum(medians.steps, 2 * model.spacing) / model.day / MEMORY_DAYS
-    suspect = np.full(len(days), state.misread_days > SUSPECT_DAYS)
+    before = np.array(state.misread_days)
+    suspect = np.full(len(days), before > SUSPECT_DAYS)
     while True:
         judged = [replace(own, suspect=suspect) for own in spans]
         after, course = _accumulate(model, state, medians, judged, budget)
         explained = MEMORY_DAYS * _explained(course, budget).astype(float)
-        misread = np.append(
-            state.misread_days, smoothed(explained, days, np.array(state.misread_days))
-        )
+        misread = np.append(before, smoothed(explained, days, before))
         guessed, suspect = suspect, misread[:-1] > SUSPECT_DAYS
         if np.array_equal(guessed, suspect):
             return replace(after, misread_days=float(misread[-1])), course
@@ -75,9 +74,8 @@ def _accumulate(
 def _explained(course: Course, budget: Budget) -> Bools:
     """The slots at which a thermometer that reads low would explain a watch."""
     explained = np.zeros(len(course.times), dtype=bool)
-    for test, watch in zip(
-        course.tests, course.evidence[:, 1:] >= budget.needed - HELD, strict=True
-    ):
+    watches = course.evidence[:, 1:] >= budget.needed - HELD
+    for test, watch in zip(course.tests, watches, strict=True):
         if test.misread and watch.any():
             explained |= watch & test.misread()
     return explained

@@ -69,10 +69,8 @@ def _follow(
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
         doubt = MOST_DOUBT_C - (MOST_DOUBT_C - SPELL_C) * (1 - unshown) * silent
         window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt)
-        window, trend = (
-            replace(window, covered=latest.covered, wintry=latest.wintry, suspect=latest.suspect),
-            _mean(sums),
-        )
+        window = replace(window, covered=latest.covered, wintry=latest.wintry)
+        window, trend = replace(window, suspect=latest.suspect), _mean(sums)
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
         test = statistic.fall(model, since, even, now)
         totals, _ = budget.accumulate(model, medians, test, evidence, 0, medians.times)
