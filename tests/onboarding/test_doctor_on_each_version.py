@@ -7,7 +7,7 @@ from shm_ops.onboarding.doctor import examine, stores
 from shm_ops.status import Status
 from shm_ops.times import DAY, YEAR
 from tests.support.grafana import influx_site
-from tests.support.influx_proxy import Response
+from tests.support.influx_proxy import ALWAYS, Response
 from tests.support.portfolios import Site, portfolio_data
 
 
@@ -41,10 +41,11 @@ def test_damage_raises_an_alarm_and_no_result_needs_an_overwrite(open_site, vers
 def test_a_probe_that_does_not_come_back_is_a_problem(open_site, monkeypatch):
     monkeypatch.setattr(stores, "_READ_BACK_WAITS_S", (0, 0))
     server, site = open_site("cloud")
-    server.inject(lambda *_: Response(204), "write")
+    server.inject(lambda *_: Response(204), "write", times=ALWAYS)
     [problem] = findings(site, "problem", "results")
     assert "accepted a point that cannot be read back" in problem.message
 
+    server.clear()
     nothing_yet = Response(200, b'{"results": [{"statement_id": 0}]}')
     server.inject(lambda *_: nothing_yet, lambda request: "shm_events" in request.statement)
     assert findings(site, "problem", "results") == []
