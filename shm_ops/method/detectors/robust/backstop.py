@@ -31,7 +31,7 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     begun = _two_below(now - before, -JAM - 3 * EVEN) | _two_below(now - crest, -frost.SUDDEN)
     stands = _two_below(now - crest, -frost.SUDDEN / 2)
     brief = _until_over(state, begun, stands)
-    days = np.minimum(medians.steps, 2 * model.spacing) / model.day
+    days = model.watched_days(medians.steps)
     share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
     last = int(medians.times[brief].max(initial=state.last_gross))
     state = replace(state, crest=crest[-1].copy())

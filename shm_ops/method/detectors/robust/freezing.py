@@ -54,7 +54,7 @@ def _swinging(model: Model, state: State, medians: Medians) -> Floats:
     swings = _swings(model, medians)
     swung = np.maximum(shared_move(swings), shared_move(-swings)) > max(STIFFER, 2 * model.swing)
     both = np.column_stack([swung, swung & (medians.values[LONG, :, FROST] == 0)]).astype(float)
-    days = np.minimum(medians.steps, 2 * model.spacing) / model.day
+    days = model.watched_days(medians.steps)
     today = smoothed(both, days, state.swinging[0])
     lately = smoothed(np.minimum(today, MOST_A_DAY), days / CLOSURE_DAYS, state.swinging[1])
     return np.array([today[-1], lately[-1]])

@@ -80,6 +80,10 @@ class Model:
         days, fewest = WINDOWS[window]
         return int(max(days * self.day, (fewest - 1) * self.spacing) / 2)
 
+    def watched_days(self, steps: Ints) -> Floats:
+        """What each step between slots counts for: a gap as no more than two usual ones."""
+        return np.minimum(steps, 2 * self.spacing) / self.day
+
     @property
     def tracked(self) -> bool:
         """Whether the modes come from raw samples, which also show jams and closures."""

@@ -79,7 +79,7 @@ class Budget:
         usual, rates = 2 * model.spacing / model.day, self.rates(test)
         gaps = np.minimum(medians.bridged / model.day, WINDOWS[test.window][0]) - usual
         gaps = np.maximum(gaps, 0) * ((rates < 0) | test.borne_out)
-        increments = rates * (np.minimum(medians.steps / model.day, usual) + gaps)
+        increments = rates * (model.watched_days(medians.steps) + gaps)
         if evidence <= 0 and not (increments > 0).any():
             return np.zeros(len(starts)), starts
         totals, onsets, ceiling = [], [], CEILING * self.needed

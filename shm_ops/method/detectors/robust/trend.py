@@ -30,10 +30,14 @@ def start(model: Model) -> Floats:
 
 
 def recall(
-    model: Model, state: State, medians: Medians, spans: list[Window], budget: Budget
+    model: Model,
+    state: State,
+    medians: Medians,
+    spans: list[Window],
+    unseen: Floats,
+    budget: Budget,
 ) -> tuple[State, list[Window], list[statistic.Test]]:
     """The windows with what the last weeks say of them, and the test of a fall from the trend."""
-    unseen = covariance.unseen_season(model, medians.times)
     loads, covered = _covered(model, medians, state.load)
     frosts = np.maximum.accumulate(np.where(spans[LONG].wintry, medians.times, state.last_frost))
     melting = medians.times - frosts < statistic.CLOSURE_DAYS * model.day
