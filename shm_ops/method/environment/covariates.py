@@ -115,7 +115,9 @@ def read(covariate: Covariate, memory: Memory, times: Ints, raw: Floats) -> tupl
     sound, changed, plausible = _sound(covariate, memory, times, raw)
     before = memory.lagged
     if np.isnan(before[0]):
-        before = np.full(len(before), raw[0] if sound[0] else covariate.mean)
+        # From the first reading, a warm afternoon would seem to have warmed the ground.
+        today = raw[sound & (times < times[0] + DAY)]
+        before = np.full(len(before), today.mean() if len(today) else covariate.mean)
     # Beside wild values of anything but a temperature, the last plausible one is suspect too.
     given = sound | (covariate.wild(raw) & (not covariate.temperature))
     latest = np.maximum.accumulate(np.where(given, np.arange(len(raw)), -1))
