@@ -26,6 +26,8 @@ _CASES = {
     "frost": ("hard_days", "frost"),
     "cancelled": ("cancelled", "run"),
     "thaws": ("hard_days", "thaws"),
+    "assorted": ("assorted", "falls"),
+    "baselines": ("assorted", "baselines"),
     "telegraph": ("recordings", "telegraph_road"),
     "z24_raw": ("recordings", "z24_raw"),
     "ncree": ("recordings", "ncree"),

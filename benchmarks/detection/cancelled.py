@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.detection.hard_days import BASELINE_ROWS, THERMOMETERS, growing, nightly
-from benchmarks.detection.recordings import frequency_rows
+from benchmarks.detection.recordings import frequency_rows, thinned
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.times import DAY, HOUR
 
-SEED, ONSET_ROWS, HOURS = 11511, range(1101, 1500, 2), (1, 3, 6, 12)
+SEED, ONSET_ROWS, HOURS = 11511, range(1101, 1500, 2), (1, 3, 6, 12, 24)
 HIGH_C = 3, 5, 7, 10
 
 
@@ -19,17 +19,18 @@ def trials(covariates: list[str], hours: int = 1, high_c: float = 0) -> list[tup
     The thermometer reads ``high_c`` too high from the end of the baseline.
     """
     whole, rng = frequency_rows("z24/frequencies.csv", *covariates), np.random.default_rng(SEED)
-    kept = np.unique(whole.times // (hours * HOUR), return_index=True)[1]
-    rows, read, found = whole[kept], whole.covariates.items(), []
+    sound, found = thinned(whole, hours), []
+    rows = replace(sound, covariates={name: own + high_c for name, own in sound.covariates.items()})
+    # A median of seven rows follows from the fourth, which may take longer than two days.
+    wait = max(4 * hours * HOUR - 2 * DAY, 0)
     for length in BASELINE_ROWS:
-        source = Source.learn(whole[kept], int(whole.times[length]))
-        rows = replace(rows, covariates={name: own[kept] + high_c for name, own in read})
+        source = Source.learn(sound, int(whole.times[length]))
         for at in whole.times[ONSET_ROWS].tolist():
             source, weeks = source.until(rows, at), rows[rows.times <= at + 40 * DAY]
             for least in 3, 7:
                 shape, days = rng.uniform(least, 10, 4), int(rng.integers(2, 20))
-                fall = growing((10 * shape / shape.max()).tolist(), days, weeks, at)
-                found.append(nightly(source, *fall, fewest=6 // hours))
+                fallen, grown = growing((10 * shape / shape.max()).tolist(), days, weeks, at)
+                found.append(nightly(source, fallen, grown + wait, fewest=6 // hours))
     return found
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.detection import structure as rig
-from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, lowered
+from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, lowered, thinned
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.method.detectors.base import Change
 from shm_ops.method.detectors.robust import Robust
@@ -29,9 +29,11 @@ def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
     return lowered(rows[(rows.times < at) | (rows.times >= at + DAY)], at, [10] * 4), at + DAY
 
 
-def growing(percent: list[float], days: int, rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
+def growing(
+    percent: list[float], days: float, rows: FeatureRows, at: int
+) -> tuple[FeatureRows, int]:
     grown = np.clip((rows.times - at) / (days * DAY), 0, 1)[:, None]
-    return replace(rows, values=rows.values * (1 - grown * percent / 100)), at + days * DAY
+    return replace(rows, values=rows.values * (1 - grown * percent / 100)), at + int(days * DAY)
 
 
 def _at_random(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:
@@ -109,26 +111,28 @@ def thaws(seeds: Sequence[int] = THAW_SEEDS) -> str:
     ]
     palace = frequency_rows("consoli_palace/frequencies.parquet")
     for days in 90, 365:
-        counts = _doubted(palace, int(palace.times[0]) + days * DAY)[1:]
-        lines.append([f"Consoli Palace, {days} d", "-", *map(str, counts)])
-    years = np.transpose(rig.over_seeds(doubted_in_a_year, seeds))
-    cells = [f"in {share(own > 0)}; mean {own.mean():.0f}, most {own.max()}" for own in years]
-    lines.append([f"Simulated, 60 d; a year of seeds from {seeds[0]}", *cells])
-    header = ["Baseline", "On watch", "No thermometer: on watch", "Not fully checked"]
+        counts = _doubted(palace, int(palace.times[0]) + days * DAY)
+        lines.append([f"Consoli Palace, {days} d", "-", "-", *map(str, counts)])
+    for hours in 1, 24:
+        years = np.transpose(rig.over_seeds(partial(doubted_in_a_year, hours=hours), seeds))
+        cells = [f"in {share(own > 0)}; mean {own.mean():.0f}, most {own.max()}" for own in years]
+        lines.append([f"Simulated, 60 d; a row every {hours} h, seeds from {seeds[0]}", *cells])
+    header = ["Baseline", "On watch", "no_data", "No thermometer: on watch", "no_data"]
     return table("Healthy days that do not read healthy", header, lines)
 
 
-def doubted_in_a_year(seed: int) -> list[int]:
+def doubted_in_a_year(seed: int, hours: int) -> list[int]:
     end = parse_time("2025-01-01") + int(np.random.default_rng(seed).integers(365)) * DAY
-    return _doubted(simulate_frequencies(seed, end - 60 * DAY, end + YEAR), end)
+    rows = simulate_frequencies(seed, end - 60 * DAY, end + YEAR)
+    return _doubted(thinned(rows, hours, seed % 24), end)
 
 
 def _doubted(rows: FeatureRows, end: int) -> list[int]:
-    """Nightly checks that are a watch for frost, with a thermometer and without; and with none,
-    the others that cannot be healthy."""
-    measured, unmeasured = (_changes(own, end) for own in (rows, replace(rows, covariates={})))
-    freezing = sum(own.freezing and not _in_doubt(own) for own in unmeasured)
-    return [sum(map(_in_doubt, measured)), sum(map(_in_doubt, unmeasured)), freezing]
+    """Nightly checks that are a watch whatever the odds, and others that cannot be healthy: with
+    the thermometer if there is one, and without."""
+    changes = _changes(rows, end)
+    counts = [sum(map(_in_doubt, changes)), sum(c.freezing and not _in_doubt(c) for c in changes)]
+    return counts + (_doubted(replace(rows, covariates={}), end) if rows.covariates else [])
 
 
 def _changes(rows: FeatureRows, end: int) -> list[Change]:
@@ -168,8 +172,7 @@ def nightly(source: Source, rows: FeatureRows, whole: int, fewest: int = 6) -> t
     healthy = False
     for night in range(whole + 2 * DAY, int(rows.times[-1]) + DAY, DAY):
         own = rows[(rows.times >= source.origin) & (rows.times < night)]
-        if len(own) > fewest:
-            watched = source.watch(own)
+        if len(own) > fewest and len((watched := source.watch(own)).evidence.times):
             if np.isfinite(watched.alarm):
                 return watched.alarm - whole, healthy
             quiet = watched.evidence.log_odds[-1] < Robust.thresholds.watch

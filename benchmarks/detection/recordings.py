@@ -55,6 +55,12 @@ def lowered(rows: FeatureRows, start: int, percent: list[float]) -> FeatureRows:
     return replace(rows, values=rows.values * factors)
 
 
+def thinned(rows: FeatureRows, hours: int, from_hour: int = 0) -> FeatureRows:
+    """The first row of every ``hours``."""
+    cells = (rows.times - from_hour * HOUR) // (hours * HOUR)
+    return rows[np.unique(cells, return_index=True)[1]]
+
+
 def stretched(samples: list[Samples], start: int, percent: float, record: int) -> list[Samples]:
     """Stretch each record from ``start`` on in time, which lowers every frequency."""
     changed = []

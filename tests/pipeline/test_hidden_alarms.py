@@ -111,6 +111,20 @@ def test_a_healthy_verdict_says_when_frost_is_only_suspected(site, monkeypatch):
     assert verdict.status is Status.HEALTHY and "the deck may be frozen" in verdict.reason
 
 
+@pytest.mark.parametrize("smallest", [None, 12.0, 8.0])
+def test_a_healthy_verdict_names_a_mode_that_cannot_show_a_gross_fall(site, monkeypatch, smallest):
+    def describe(*of):
+        change = of[-1].change
+        stated = tuple(2.0 if mode else smallest for mode in range(len(change.percent)))
+        return replace(change, three_nights_percent=stated, seven_nights_percent=stated)
+
+    monkeypatch.setattr(Robust, "describe", describe)
+    verdict = site.run(1400)
+    named = f"a fall of 10% could be missed if it is only in {verdict.modes[0].name}"
+    assert verdict.status is Status.HEALTHY
+    assert verdict.reason.endswith(named) == (smallest != 8)
+
+
 def test_a_long_exclusion_shows_and_can_be_undone(site):
     site.run(1400)
     site.act("exclude", Period(at(1400), at(0) + 80 * DAY))

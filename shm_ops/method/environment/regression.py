@@ -62,7 +62,8 @@ class Prediction:
     thaw_c: Floats
     """How many degrees nearer to thawing it is than a baseline that was always frozen."""
     unseen_frost_c: Floats
-    """How many degrees the two slowest copies lie below any frost that lasted in the baseline."""
+    """Shape (rows, 2): how many degrees the two slowest copies lie below any frost that lasted in
+    the baseline; their mean, and the colder one."""
 
 
 def fit(
@@ -111,7 +112,8 @@ def predict(
     terms = _terms(model.covariates, [own.lagged for own in readings], len(times))
     # Not a matrix product: BLAS rounds a row differently with the size of its batch.
     values = np.einsum("nt,tk->nk", terms, model.coefficients)
-    doubt, (warmer, colder) = np.zeros((len(times), len(readings))), np.zeros((2, len(times)))
+    doubt, warmer = np.zeros((len(times), len(readings))), np.zeros(len(times))
+    colder = np.zeros((len(times), 2))
     outside, frost, measured = np.zeros((3, len(times)), dtype=bool)
     for index, (own, reading) in enumerate(zip(model.covariates, readings, strict=True)):
         lagged = reading.lagged if own.temperature else reading.lagged[:, :1]
@@ -125,10 +127,13 @@ def predict(
             measured |= reading.age == 0
             frost |= lagged.min(axis=1) - forgotten < FROST_C
             warmer = np.maximum(warmer, np.minimum(lagged.max(axis=1), FROST_C) - own.high)
+            coldest, warmest = own.lagged_ranges[-1]
+            # Mild afternoons do not thaw a deck that stays frozen for days.
+            warmer = np.maximum(warmer, np.minimum(lagged[:, -1], FROST_BENDS_C[0]) - warmest)
             # A baseline that only touched freezing has not seen the deck stiffen.
-            coldest = own.lagged_ranges[-1][0]
             seen = coldest if coldest < FROST_BENDS_C[1] else FROST_BENDS_C[0]
-            colder = np.maximum(colder, seen - lagged[:, -2:].mean(axis=1))
+            below = seen - lagged[:, -2:]
+            colder = np.maximum(colder, np.column_stack([below.mean(axis=1), below.max(axis=1)]))
     pairs = zip(model.covariates, readings, strict=True)
     mild = [np.maximum(r.lagged, FROST_C) if own.celsius else r.lagged for own, r in pairs]
     owed = terms - _terms(model.covariates, mild, len(times))

@@ -308,11 +308,13 @@ def _short_of_alarm(
     else:
         lead = "no sensor is giving evidence"
     gone = words.vanished(result.modes)
-    changes = [own.change for own in facts.sources if facts.decides(own)]
-    frost = [words.UNMEASURED_FROST] * any(own.unmeasured_frost for own in changes)
-    if any(own.freezing for own in changes):
-        status, frost = max(status, Status.NO_DATA), [words.FREEZING]
-    parts = [lead, *gone, *frost, *words.notes(result)]
+    changes = {own.source.label: own.change for own in facts.sources if facts.decides(own)}
+    doubts = words.insensitive(m for name in changes if changes[name].percent for m in modes[name])
+    if any(own.freezing for own in changes.values()):
+        status, doubts = max(status, Status.NO_DATA), [words.FREEZING]
+    elif any(own.unmeasured_frost for own in changes.values()):
+        doubts.insert(0, words.UNMEASURED_FROST)
+    parts = [lead, *gone, *doubts, *words.notes(result)]
     return replace(result, status=status, reason="; ".join(parts))
 
 

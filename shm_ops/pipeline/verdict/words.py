@@ -1,11 +1,12 @@
 """The reasons of a verdict, in words that an inspector can use."""
 
 from collections.abc import Iterable, Sequence
-from math import isfinite
+from math import inf, isfinite
 
 from shm_ops.config import Period
 from shm_ops.config.portfolio import group_label
 from shm_ops.method.detectors.base import UNFIT
+from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.rows import Episode
 from shm_ops.pipeline.state.checkpoints import Tally, total
 from shm_ops.pipeline.verdict.assessment import (
@@ -25,10 +26,10 @@ UNMEASURED_FROST = (
     "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
 )
 FREEZING = (
-    "the modes rise or swing as in a frost that no temperature reading accounts for, which can "
+    "the modes have moved as in a frost that no temperature reading accounts for, which can "
     "hide a large fall: check the thermometer, or add a weather station's readings as a covariate"
 )
-DEEP_FALL = "that is more than weather explains, though the baseline is too uncertain for an alarm"
+DEEP_FALL = "that is more than weather explains, though the evidence is too uncertain for an alarm"
 RECURRING_FALL = "modes have fallen further than any load explains, for hours of the last days"
 MISREAD = (
     "a thermometer that reads too low would explain it: compare the readings with the weather, "
@@ -183,6 +184,12 @@ def vanished(modes: Iterable[ModeSummary]) -> list[str]:
         for mode in modes
         if mode.missing_since_time is not None
     ]
+
+
+def insensitive(modes: Iterable[ModeSummary]) -> list[str]:
+    """That some of these are too rare or unsteady to show a gross fall, if any is."""
+    names = [m.name for m in modes if not (m.dropped or (m.seven_nights_percent or inf) <= GROSS)]
+    return [f"a fall of {GROSS:g}% could be missed if it is only in {some(names)}"] * bool(names)
 
 
 def thaw_or_damage(thaw: Episode, modes: Sequence[ModeSummary]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.detection import backstops
+from benchmarks.detection import assorted, backstops
 from shm_ops.method.detectors.base import UNFIT
 from shm_ops.times import DAY, HOUR, YEAR
 from tests.support.streams import END, ONSET, START, delay, detector, moved, stream, watch
@@ -64,8 +64,25 @@ def test_a_deep_fall_is_reported_though_the_baseline_held_its_like():
     rows = moved(stream(), [-12, -12, 0, 0], END - 20 * DAY, END - 12 * DAY)
     assert not on(3, rows).deep_fall
     assert on(3, moved(rows, [-12, -12, 0, 0])).deep_fall
-    assert not on(3, moved(rows, [-12, 0, 0, 0])).deep_fall
+    assert on(3, moved(rows, [-12, 0, 0, 0])).deep_fall
+    assert not on(3, moved(rows, [-6.5, 0, 0, 0])).deep_fall
     assert not on(3, moved(rows, [-12] * 4, stop=ONSET + 64 * HOUR)).deep_fall
+
+
+def test_a_rare_mode_stays_where_it_was_last_seen():
+    rows = stream()
+    rows.values[np.arange(len(rows)) % 20 > 0, 1] = np.nan
+    fallen = moved(rows, [0, -10, 0, 0], stop=ONSET + 10 * DAY)
+    assert [on(day, fallen).deep_fall for day in (1, 5, 11, 15)] == [False, True, True, False]
+    assert on(5, fallen).percent[1] == pytest.approx(-10, abs=0.5)
+    assert np.isnan(on(5, rows).percent[1])
+
+
+def test_one_mistaken_peak_of_a_rare_mode_is_no_fall():
+    rows = stream()
+    rows.values[np.arange(len(rows)) % 20 > 0, 1] = np.nan
+    mistaken = moved(rows, [0, -30, 0, 0], END, END + 20 * HOUR)
+    assert not any(on(day, mistaken).deep_fall for day in (-1, 0, 1, 5))
 
 
 @pytest.mark.parametrize("missing", [0, 0.2])
@@ -129,6 +146,11 @@ def test_with_no_thermometer_frost_is_suspected_in_the_season_in_which_the_basel
     assert [on(day, rows).unmeasured_frost for day in (30, 150, 330)] == [True, False, True]
     assert on(340, moved(rows, [-4] * 4, START + YEAR)).thaw
     assert not on(90, moved(rows, [-2] * 4, ONSET + 40 * DAY)[rows.times < ONSET + 55 * DAY]).thaw
+
+
+@pytest.mark.parametrize("seed", [4, 5, 10, 11])
+def test_no_gross_fall_in_an_assorted_installation_reads_healthy(seed):
+    assert assorted.fall(seed)[2] is False
 
 
 def test_no_simulated_gross_fall_reads_healthy():

@@ -11,7 +11,7 @@ from shm_ops.method.detectors.robust import Robust
 from shm_ops.simulate.episodes import Episode
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, YEAR, parse_time
-from tests.support.streams import END, ONSET, delay, detector, moved, stream, watch
+from tests.support.streams import END, HZ, ONSET, delay, detector, moved, stream, watch
 
 DAMAGE = ONSET + 20 * DAY
 
@@ -48,6 +48,40 @@ def test_a_thermometer_that_reads_a_little_low_for_weeks_raises_no_alarm():
     rows = stream(days=100)
     air = rows.covariates["air"] - 5.5 * (rows.times > ONSET)
     assert delay(replace(rows, covariates={"air": air})) == np.inf
+
+
+def spring(range_c, slopes):
+    """After the baseline, the air warms by 18 degrees over three weeks, with other slopes."""
+    rows, rng = stream(days=70, thermometer="none"), np.random.default_rng(5)
+    warmer = 18 * np.clip((rows.times - END) / (21 * DAY), 0, 1)
+    air = 8 + range_c / 2 * np.sin(2 * np.pi * rows.times / (7 * DAY))
+    air += np.sin(2 * np.pi * rows.times / DAY)
+    wander = 0.25 * rng.standard_normal((70, 4))[(rows.times - rows.times[0]) // DAY]
+    percent = wander + 0.3 * rng.standard_normal(wander.shape) - 0.1 * (air + warmer)[:, None]
+    percent += np.outer(warmer, slopes)
+    return replace(rows, values=HZ * (1 + percent / 100), covariates={"air": air + warmer})
+
+
+def test_a_slope_from_a_narrow_range_is_doubted_far_beyond_it():
+    assert [delay(spring(c, [-0.15, 0.1, 0, 0])) < np.inf for c in (3, 12)] == [False, True]
+    cracked = moved(spring(3, [0] * 4), [-5, 0, 0, 0], END + 35 * DAY)
+    assert 0 < delay(cracked, onset=END + 35 * DAY) < 2 * DAY
+
+
+def test_a_baseline_that_thawed_only_in_the_afternoons_is_allowed_its_thaw():
+    rows = stream(days=60, thermometer="none")
+    thawed = np.clip((rows.times - ONSET) / (5 * DAY), 0, 1)
+    air = -2 + 6 * np.sin(2 * np.pi * rows.times / DAY) + 10 * thawed
+    rows = replace(rows, values=rows.values * (1 - 0.05 * thawed[:, None]), covariates={"air": air})
+    assert delay(rows) == np.inf
+    assert 0 < delay(moved(rows, [-10] * 4, DAMAGE), onset=DAMAGE) < 2 * DAY
+
+
+def test_a_first_reading_on_a_warm_afternoon_does_not_warm_the_slow_copies():
+    rows = stream()
+    rows.covariates["air"][0] += 15
+    (air,) = detector().fit(rows[rows.times < END]).regression.covariates
+    assert air.lagged_ranges[-1][1] < 17
 
 
 def autumn(seed, low_by):

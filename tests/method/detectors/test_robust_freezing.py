@@ -63,6 +63,37 @@ def test_swings_with_a_low_mode_contradict_one_that_shows_a_light_frost():
     assert freezing(moved(rows, [0, -12, 0, 0]), 6) == [True]
 
 
+@pytest.mark.parametrize(("hours", "shows"), [(6, False), (12, True), (24, True)])
+def test_with_too_few_rows_to_show_swings_one_frost_counts_for_the_winter(hours, shows):
+    rows = stream(days=120, period=hours * HOUR, thermometer="none")
+    frozen = moved(rows, [4] * 4, stop=ONSET + 2 * DAY)
+    assert freezing(frozen, 0, 3, 40, 80) == [False, True, shows, False]
+
+
+def test_with_too_few_rows_the_season_of_the_baselines_frost_counts_too():
+    rows = stream(days=400, period=DAY, thermometer="none")
+    frozen = moved(rows, [4] * 4, START + 9 * DAY, START + 11 * DAY)
+    assert freezing(frozen, 10, 150, 330) == [True, False, True]
+    assert freezing(rows, 10, 150, 330) == [False] * 3
+
+
+def test_with_too_few_rows_a_low_mode_in_measured_frost_is_enough():
+    rows = stream(period=12 * HOUR, weather="frost")
+    assert freezing(rows, 8) == [False]
+    assert freezing(moved(rows, [0, -9, 0, 0]), 8) == [True]
+
+
+def test_a_thermometer_that_missed_a_frost_rules_out_no_hard_one_that_winter():
+    rows = stream(days=130)
+    cool = replace(
+        rows, covariates={"air": rows.covariates["air"] - 12 * (rows.times > END + 20 * DAY)}
+    )
+    cool = moved(cool, [1.2] * 4, END + 20 * DAY)
+    assert freezing(cool, 30) == [False]
+    missed = moved(cool, [4] * 4, stop=ONSET + 2 * DAY)
+    assert freezing(missed, 2, 15, 30, 90) == [True, False, True, False]
+
+
 @pytest.mark.parametrize(("percent", "hours"), [(6, 16), (3, 48), (2.5, 96)])
 def test_a_load_that_comes_and_goes_is_no_frost(percent, hours):
     rows = moved(stream(thermometer="none"), [-percent] * 4, stop=ONSET + hours * HOUR)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shm_ops.method.detectors.base import Change
-from shm_ops.method.detectors.robust.backstop import recurring
+from shm_ops.method.detectors.robust.backstop import ALONE, last_level, recurring
 from shm_ops.method.detectors.robust.evidence import Course
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
@@ -56,6 +56,8 @@ def follow(
     ]
     latest = np.array([course.windows[index].residuals[-1] for index in windows])
     now = np.take_along_axis(latest, np.isfinite(latest).argmax(axis=0)[None], axis=0)[0]
+    last = last_level(state)  # A rare mode that lies low is named, though it has no median.
+    now = np.where(np.isnan(now) & (last < -ALONE), last, now)
     three, seven = (
         at_present(model, course.windows[LONG], int(course.times[-1]), budget)
         if model.frequencies

@@ -8,12 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from shm_ops.method.detectors.robust import frost
-from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians, shared_move
+from shm_ops.method.detectors.robust.covariance import SEASON
+from shm_ops.method.detectors.robust.medians import (
+    LONG,
+    MIDDLE,
+    MIN_COUNT,
+    SHORT,
+    WINDOWS,
+    Medians,
+    shared_move,
+)
 from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM, STIFFER
+from shm_ops.method.medians import nan_median
 from shm_ops.method.rows import Bools, Floats
 from shm_ops.method.smoothing import fading_peak, smoothed
 
+ALONE = GROSS - 2 * SEASON
+"""Percent: what a cold season leaves of a gross fall. One mode that lies this low is enough."""
 RECURRING = 1 / 24
 """The share of recent days from which brief gross falls are reported. A single one must last over
 three hours, and one mistaken row in twenty gives a quarter of it."""
@@ -24,7 +37,6 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     usual = np.flatnonzero(model.dependable)
     own = medians.values[:, :, usual]
     now = np.where(np.isfinite(own[SHORT]), own[SHORT], medians.slots[:, usual])
-    deep = _two_below(np.maximum(own[MIDDLE], own[LONG]), -JAM)
     crest = _crest(model, state, medians, rise, now)
     # In frost the modes fall from above the prediction. But a thaw takes them no lower than it.
     before = np.fmax(np.fmax(own[MIDDLE], own[LONG]), 0) * (now < -STIFFER)
@@ -34,13 +46,31 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     days = model.watched_days(medians.steps)
     share = smoothed(brief.astype(float), days / CLOSURE_DAYS, np.array(state.gross_share))
     last = int(medians.times[brief].max(initial=state.last_gross))
-    state = replace(state, crest=crest[-1].copy())
-    return replace(state, deep_fall=bool(deep[-1]), gross_share=float(share[-1]), last_gross=last)
+    state = replace(state, crest=crest[-1].copy(), gross_share=float(share[-1]), last_gross=last)
+    return _lasting(model, state, medians)
+
+
+def last_level(state: State) -> Floats:
+    """The median of each mode's last values, however long ago they came."""
+    counts = np.isfinite(state.last_values).sum(axis=0)
+    return np.where(counts >= MIN_COUNT, nan_median(state.last_values), np.nan)
 
 
 def recurring(state: State) -> int | None:
     """When brief falls last showed, if they are frequent enough and no lasting one stands."""
     return state.last_gross if state.gross_share > RECURRING and not state.deep_fall else None
+
+
+def _lasting(model: Model, state: State, medians: Medians) -> State:
+    """A mode that is too rare for the medians stays where it was last seen."""
+    count = len(model.columns)
+    values = np.vstack([state.last_values * np.ones(count), medians.slots[:, :count]])
+    order = np.argsort(np.isfinite(values), axis=0, kind="stable")[-WINDOWS[LONG][1] :]
+    state = replace(state, last_values=np.take_along_axis(values, order, axis=0))
+    hours, day = medians.values[[MIDDLE, LONG], -1, :count]
+    level = np.fmax(np.where(np.isfinite(hours), hours, last_level(state)), day)
+    deep = _two_below(level[None, model.dependable], -JAM)[0] or (level < -ALONE).any()
+    return replace(state, deep_fall=bool(deep))
 
 
 def _crest(model: Model, state: State, medians: Medians, rise: frost.Rise, now: Floats) -> Floats:

@@ -8,6 +8,7 @@ from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
 from shm_ops.method.detectors.robust.null import sampling_variance
 from shm_ops.method.detectors.robust.residuals import FLAGS
+from shm_ops.method.environment.covariates import FROST_C
 from shm_ops.method.environment.regression import MOST_DOUBT_C, PER_DEGREE
 from shm_ops.method.rows import Bools, Floats, Ints
 from shm_ops.times import YEAR
@@ -78,17 +79,18 @@ def window(
     unseen: Floats,
     calm: Floats | None = None,
     most_doubt_c: Floats | float = np.inf,
+    absorbed: Floats | float = 0.0,
 ) -> Window:
     """The medians' columns are the residuals, the loud offsets, the doubts, and the flags.
 
     ``calm`` is the share of the wander along its main axis that is absent at present, and
-    ``most_doubt_c`` limits the doubt in each thermometer.
+    ``most_doubt_c`` limits the doubt in each thermometer. ``absorbed`` is the doubt that has
+    lasted long enough for a trend to take up what a wrong slope makes of it.
     """
     null, count = model.null, len(model.null.noise)
     values, counts = medians.values[index], medians.counts[index, :, :count]
     usual, furthest = model.loud_offsets
-    first, ones = count + len(usual), np.ones(count)
-    doubt = np.nan_to_num(values[:, first:-FLAGS])
+    first, ones, doubt = count + len(usual), np.ones(count), doubts(model, medians, index)
     stiffening, phase, thaw, frost, unmeasured, lost, jammed = np.nan_to_num(values[:, -FLAGS:-1]).T
     growth = np.minimum(1 + DRIFT_GROWTH * unseen / model.length, MAX_DRIFT_GROWTH)
     drift, slopes = np.sqrt(growth)[:, None] * ones, model.regression.slopes
@@ -125,6 +127,8 @@ def window(
             thaw[:, None] * null.loadings, LEARNED_UNEVEN + new * (UNEVEN - LEARNED_UNEVEN)
         )
         added += one_cause(shared[:, None] * ones, UNEVEN / 2) + ice
+        recent = np.maximum(doubt - absorbed, 0)
+        added += diagonal(np.einsum("nc,ck->nk", recent**2, _slope_errors(model)))
         passing += ice * (1 - new[:, None])
         closed = np.nan_to_num(medians.values[LONG, :, -1:]) > 0.5
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
@@ -138,6 +142,27 @@ def window(
     none = np.zeros(len(unseen))
     rest = none, none, *flags, seen, none + model.mistaken_slots, none > 0
     return Window(index, values[:, :count], covariance, passing, beyond, *rest)
+
+
+def doubts(model: Model, medians: Medians, index: int) -> Floats:
+    """In each covariate."""
+    return np.nan_to_num(medians.values[index, :, -FLAGS - len(model.memories) : -FLAGS])
+
+
+def _slope_errors(model: Model) -> Floats:
+    """The variance that a degree of doubt adds to each mode, beyond the unevenness of its slope.
+
+    A slope is known to a day's scatter over the baseline's frost-free range, and to no worse than
+    the usual slope. The doubt is half of the distance over which it is carried on.
+    """
+    null, errors = model.null, np.zeros_like(model.regression.slopes)
+    day = np.diag(null.wander[LONG]) + null.noise * min(model.spacing / model.day, 1)
+    for index, own in enumerate(model.regression.covariates):
+        if own.celsius:
+            low, high = own.lagged_ranges[1]
+            reach = max(high - max(low, FROST_C), 0)
+            errors[index] = day / (reach**2 + day / PER_DEGREE**2 + 1e-300)
+    return np.maximum(4 * errors - (UNEVEN * model.regression.slopes) ** 2, 0)
 
 
 def _rounded(model: Model) -> Floats:

@@ -157,9 +157,10 @@ class Robust:
         if model.frequencies and len(running.times):
             state, rise, grown = frost.possible_rise(model, state, running)
             colder = prediction.unseen_frost_c[told][running.rows]
-            state, thawed = masking.follow(model, state, running, rise, colder)
+            could_add, at_most = masking.unseen_rise(colder).T
+            state, thawed = masking.follow(model, state, running, rise, could_add)
             state = thaw.follow(model, state, running, rise, thawed)
-            state = freezing.follow(model, state, running, rise)
+            state = freezing.follow(model, state, running, rise, at_most)
             state = backstop.follow(model, state, running, rise)
             state, running = frost.uncover(model, state, running, grown)
         unseen = unseen_season(model, running.times)

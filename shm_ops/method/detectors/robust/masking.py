@@ -26,26 +26,37 @@ FROZEN = 2 * SEASON
 """Percent. A shared rise beyond this is more than a cold season gives without frost."""
 
 
+def shared_rise(model: Model, medians: Medians) -> Floats:
+    """Over a day; or in each slot, where they are so few that a median smooths a frost away."""
+    day = medians.slots if model.sparse else medians.values[LONG]
+    return shared_move(day[:, : len(model.columns)])
+
+
 def frosty_days(model: Model, medians: Medians) -> Ints:
     """The days of a baseline on which the modes shared a rise as in frost."""
-    risen = shared_move(medians.values[LONG, :, : len(model.columns)]) > FROZEN
+    risen = shared_rise(model, medians) > FROZEN
     return np.unique(medians.times[risen & model.frequencies] // DAY) * DAY
 
 
+def unseen_rise(unseen_frost_c: Floats) -> Floats:
+    """The most that frost adds to a mode beyond the prediction, if the thermometer is right."""
+    return np.minimum(PER_DEGREE_OF_FROST * unseen_frost_c, HARDEST)
+
+
 def follow(
-    model: Model, state: State, medians: Medians, rise: frost.Rise, unseen_frost_c: Floats
+    model: Model, state: State, medians: Medians, rise: frost.Rise, could_add: Floats
 ) -> tuple[State, Floats]:
     """Also gives the lowest that a thaw takes the modes, at slots where frost is suspected."""
     times = medians.times
     risen = np.maximum.accumulate(np.where(rise.shared > STIFFER, times, state.last_rise))
     lately = (risen > 0) & (times - risen < FROST_DAYS * model.day)
-    suspected = lately | (_in_winter(model, times) & rise.possible)
+    suspected = lately | (in_winter(model, times) & rise.possible)
     suspected &= medians.values[LONG, :, UNMEASURED] > 0
-    day, now = (own[:, model.dependable] for own in frost.day_and_now(model, medians))
-    lowest = np.fmin.reduce(np.maximum(day, now), axis=1, initial=np.inf)
-    highest = np.fmax.reduce(np.minimum(day, now), axis=1, initial=0) - rise.jump
-    could_add = np.minimum(PER_DEGREE_OF_FROST * unseen_frost_c, HARDEST)
-    too_cold = (could_add > 0) & (could_add - lowest > GROSS)
+    day, now = frost.day_and_now(model, medians)
+    too_cold = (could_add > 0) & (could_add[:, None] - np.maximum(day, now) > GROSS).any(axis=1)
+    lowest = np.fmin.reduce(np.maximum(day, now)[:, model.dependable], axis=1, initial=np.inf)
+    highest = np.fmax.reduce(np.minimum(day, now)[:, model.dependable], axis=1, initial=0)
+    highest -= rise.jump
     uneven = suspected & (highest > FROZEN) & (highest / frost.MOST_UNEVEN - lowest > 3 * EVEN)
     last = int(times[too_cold | uneven].max(initial=state.last_masked))
     last *= bool(last > expiry(model, medians, rise)[-1])
@@ -63,7 +74,7 @@ def expiry(model: Model, medians: Medians, rise: frost.Rise) -> Ints:
     return np.maximum(mild, medians.times - int(LONGEST_CHANCE * model.day))
 
 
-def _in_winter(model: Model, times: Ints) -> Bools:
+def in_winter(model: Model, times: Ints) -> Bools:
     """Whether the baseline held frost within a winter's length of this time of year."""
     apart = (times[:, None] - model.frosty_days + YEAR // 2) % YEAR - YEAR // 2
     return (np.abs(apart) < EVEN_RISE_DAYS * model.day).any(axis=1)

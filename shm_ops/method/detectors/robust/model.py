@@ -85,6 +85,11 @@ class Model:
         return np.minimum(steps, 2 * self.spacing) / self.day
 
     @property
+    def sparse(self) -> bool:
+        """Whether a day holds too few slots to show how the modes swing within it."""
+        return round(DAY / self.spacing) < 4
+
+    @property
     def tracked(self) -> bool:
         """Whether the modes come from raw samples, which also show jams and closures."""
         return bool(self.loud_offsets.size)
@@ -112,6 +117,8 @@ class State:
     frost: Floats
     """For each mode: how far frost has lately raised it; and after a sudden fall, the rise
     before that, its size, and the lowest value since."""
+    trend_doubts: Floats = field(default_factory=lambda: np.zeros(1))
+    """The doubt in each covariate, averaged as the trend is."""
     peaks: Floats = field(default_factory=lambda: np.zeros(1))
     """Each mode's highest rise in this winter's frost: beyond the prediction, and in all."""
     height: float = 0.0
@@ -129,6 +136,8 @@ class State:
     swinging: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     """For how much of the last day, and of the last days, most modes swung: at all, and while no
     thermometer allowed for frost."""
+    last_denial: int = 0
+    """When the modes last showed more frost than the thermometer allowed for."""
     freezing: bool = False
     """Whether that rise or those swings show a frost that no thermometer does."""
     last_masked: int = 0
@@ -138,6 +147,8 @@ class State:
     last_gross: int = 0
     """Whether modes lie lower than any weather leaves them; how much of the last days they spent
     grossly low; and when they last did."""
+    last_values: Floats = field(default_factory=lambda: np.full((WINDOWS[-1][1], 1), np.nan))
+    """Each mode's last residuals, as many as the longest median takes at least."""
     crest: Floats = field(default_factory=lambda: np.zeros(1))
     """What a thaw would have left of each usual mode's recent height."""
     misread_days: float = 0.0

@@ -42,19 +42,18 @@ def recall(
     frosts = np.maximum.accumulate(np.where(spans[LONG].wintry, medians.times, state.last_frost))
     melting = medians.times - frosts < statistic.CLOSURE_DAYS * model.day
     spans = [replace(own, covered=covered, wintry=own.wintry | melting) for own in spans]
-    sums, test = _follow(model, state, medians, spans[SHORT], unseen, budget)
+    sums, doubts, test = _follow(model, state, medians, spans[SHORT], unseen, budget)
     if len(sums):
-        state = replace(
-            state, trend=sums[-1].copy(), load=float(loads[-1]), last_frost=int(frosts[-1])
-        )
+        state = replace(state, trend=sums[-1].copy(), trend_doubts=doubts[-1].copy())
+        state = replace(state, load=float(loads[-1]), last_frost=int(frosts[-1]))
     level = _warmth(medians, sums, unseen)
     return state, [replace(own, level=level) for own in spans], [test]
 
 
 def _follow(
     model: Model, state: State, medians: Medians, latest: Window, unseen: Floats, budget: Budget
-) -> tuple[Floats, statistic.Test]:
-    """The trend's running sums at each slot, and the test of a fall from it.
+) -> tuple[Floats, Floats, statistic.Test]:
+    """The trend's running sums and doubts at each slot, and the test of a fall from it.
 
     The trend is held through frost, and while that test has evidence, so that it never absorbs a
     change that was noticed. Each of the two depends only on the other's past, so repeating both
@@ -67,12 +66,12 @@ def _follow(
     silent = medians.values[LONG, :, UNMEASURED] > 0
     held = np.full(len(medians.times), evidence > 0)
     while True:
-        sums = _sums(model, medians, held | frozen, state.trend)
+        sums, absorbed = _sums(model, state, medians, held | frozen)
         # The trend shows the season only as far as it has data, and not at all for risen modes.
         unshown = np.clip(np.maximum(risen, (1 - sums[:, 1].max(axis=1)) ** 2), 0, 1)
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
         doubt = MOST_DOUBT_C - (MOST_DOUBT_C - SPELL_C) * (1 - unshown) * silent
-        window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt)
+        window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt, absorbed)
         window = replace(window, covered=latest.covered, wintry=latest.wintry)
         window, trend = replace(window, suspect=latest.suspect), _mean(sums)
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
@@ -81,7 +80,7 @@ def _follow(
         guessed, held = held, np.append(evidence, totals)[:-1] > 0
         if np.array_equal(guessed, held):
             # A suspect thermometer holds the trend for weeks, which is too stale for an alarm.
-            return sums, replace(test, rest=None)
+            return sums, absorbed, replace(test, rest=None)
 
 
 def _mean(sums: Floats) -> Floats:
@@ -119,11 +118,15 @@ def _unrest(model: Model, sums: Floats) -> Floats:
     return shared_move((second - first**2) / (np.diag(model.null.wander[LONG]) + 1e-12), upper=True)
 
 
-def _sums(model: Model, medians: Medians, held: Bools, last: Floats) -> Floats:
+def _sums(model: Model, state: State, medians: Medians, held: Bools) -> tuple[Floats, Floats]:
     """All fade through a gap in the data, so that what follows a long one is the trend at once."""
     day = medians.values[LONG, :, : len(model.columns)]
     steps = np.where(medians.steps, medians.steps, np.abs(medians.times - model.periods[-1]) + 1)
     seen, fading = np.array([np.minimum(steps, model.day), steps]) / model.day / TREND_DAYS
     terms = np.stack([np.nan_to_num(day), np.isfinite(day), np.nan_to_num(day) ** 2], axis=1)
     weights = np.expm1(-seen) / np.expm1(-fading)
-    return smoothed(terms * weights[:, None, None], fading * ~held, last)
+    doubts, fading = covariance.doubts(model, medians, LONG), fading * ~held
+    return (
+        smoothed(terms * weights[:, None, None], fading, state.trend),
+        smoothed(doubts, fading, state.trend_doubts * np.ones(doubts.shape[1])),
+    )
