@@ -68,9 +68,8 @@ def _poorer(rng: np.random.Generator, rows: FeatureRows) -> FeatureRows:
     values = rows.values[:, np.sort(rng.permutation(width)[: rng.choice([1, 2, width, width])])]
     values[rng.random(values.shape) < rng.choice([0, 0, 0.3])] = np.nan
     if values.shape[1] > 1 and rng.random() < 1 / 4:
-        values[rng.random(len(values)) > rng.uniform(0.03, 0.4), rng.integers(values.shape[1])] = (
-            np.nan
-        )
+        unseen = rng.random(len(values)) > rng.uniform(0.03, 0.4)
+        values[unseen, rng.integers(values.shape[1])] = np.nan
     return replace(rows, values=values)[np.isfinite(values).any(axis=1)]
 
 
