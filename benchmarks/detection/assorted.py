@@ -11,11 +11,10 @@ from itertools import product
 import numpy as np
 
 from benchmarks.detection import structure as rig
-from benchmarks.detection.hard_days import growing, nightly
+from benchmarks.detection.hard_days import SIGHTINGS, growing, nightly
 from benchmarks.detection.recordings import Z24_DAMAGE, frequency_rows, thinned
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.errors import BaselineError
-from shm_ops.method.detectors.base import UNFIT
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, parse_time
@@ -31,8 +30,6 @@ SOURCES = {
     "Simulated, none": ("", ""),
 }
 BASELINE_DAYS = {"Z24": (14, 30, 60), "Consoli": (30, 90, 365), "": (30, 60, 365)}
-SIGHTINGS = 4
-"""A median of seven values follows a fall from the fourth."""
 Z24_DRIFT = 178 * DAY
 """From here on its second mode lies about 2% lower at the same temperature, for no known cause."""
 
@@ -92,7 +89,7 @@ def fall(seed: int) -> tuple[int, bool, bool] | None:
     except BaselineError:
         return None
     scored = most in source.baseline.model.columns and len(seen) >= SIGHTINGS
-    if not scored or any(finding.code == UNFIT for finding in source.baseline.findings):
+    if not scored or source.unfit:
         return None
     shown = max(int(whole), int(seen[SIGHTINGS - 1]) + 1 - 2 * DAY)
     healthy = nightly(source.until(rows, at), fallen, shown, fewest=6 // hours)[1]

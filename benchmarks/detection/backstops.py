@@ -9,7 +9,6 @@ from benchmarks.detection import structure as rig
 from benchmarks.detection.hard_days import nightly
 from benchmarks.detection.recordings import lowered
 from benchmarks.detection.structure import Source, share, table
-from shm_ops.method.detectors.base import UNFIT
 from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.frequencies import simulate_frequencies
 from shm_ops.times import DAY, HOUR, parse_time
@@ -29,9 +28,8 @@ def trial(seed: int) -> list[list[list[bool]]]:
     times, found = whole.times[:, None], []
 
     def outcome(source: Source, rows: FeatureRows) -> list[bool]:
-        unfit = any(finding.code == UNFIT for finding in source.baseline.findings)
         delay, healthy = nightly(source, rows, at)
-        return [unfit, bool(np.isfinite(delay)), bool(healthy and not unfit)]
+        return [source.unfit, bool(np.isfinite(delay)), bool(healthy and not source.unfit)]
 
     for rows in whole, replace(whole, covariates={}):
         third, sources, own = (times >= first) & (times < first + length // 3), [], []

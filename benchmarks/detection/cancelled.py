@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.detection.hard_days import BASELINE_ROWS, THERMOMETERS, growing, nightly
+from benchmarks.detection.hard_days import BASELINE_ROWS, SIGHTINGS, THERMOMETERS, growing, nightly
 from benchmarks.detection.recordings import frequency_rows, thinned
 from benchmarks.detection.structure import Source, share, table
 from shm_ops.times import DAY, HOUR
@@ -21,8 +21,7 @@ def trials(covariates: list[str], hours: int = 1, high_c: float = 0) -> list[tup
     whole, rng = frequency_rows("z24/frequencies.csv", *covariates), np.random.default_rng(SEED)
     sound, found = thinned(whole, hours), []
     rows = replace(sound, covariates={name: own + high_c for name, own in sound.covariates.items()})
-    # A median of seven rows follows from the fourth, which may take longer than two days.
-    wait = max(4 * hours * HOUR - 2 * DAY, 0)
+    wait = max(SIGHTINGS * hours * HOUR - 2 * DAY, 0)
     for length in BASELINE_ROWS:
         source = Source.learn(sound, int(whole.times[length]))
         for at in whole.times[ONSET_ROWS].tolist():

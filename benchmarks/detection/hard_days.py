@@ -23,6 +23,8 @@ FROST_ROWS, BASELINE_ROWS = range(1182, 1560, 5), (350, 1100)
 FALLS = {"All modes": [1, 1, 1, 1], "Modes 1 and 2": [1, 1, 0, 0], "Mode 2": [0, 1, 0, 0]}
 THERMOMETERS = {"the deck's thermometers": ["temp"], "the air's": ["Tair"], "none": []}
 SIZES, JAMS = (5, 8, 10, 12, 20), (2, 6, 15)
+SIGHTINGS = 4
+"""A median of seven values follows a fall from the fourth."""
 
 
 def _in_a_gap(rows: FeatureRows, at: int) -> tuple[FeatureRows, int]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from shm_ops.errors import BaselineError
 from shm_ops.method import features, monitor
-from shm_ops.method.detectors.base import Change, DetectorSettings
+from shm_ops.method.detectors.base import UNFIT, Change, DetectorSettings
 from shm_ops.method.detectors.robust import Robust
 from shm_ops.method.detectors.robust.statistic import RISE
 from shm_ops.method.location import ModalChange, Ranking, rank_members
@@ -106,6 +106,10 @@ class Source:
         )
         detector = Robust(settings)
         return cls(detector, monitor.fit_sensor(detector, rows[rows.times < end]), end)
+
+    @property
+    def unfit(self) -> bool:
+        return any(finding.code == UNFIT for finding in self.baseline.findings)
 
     def until(self, rows: FeatureRows, time: int) -> Self:
         """Having watched the rows before ``time``, so that several futures can follow."""

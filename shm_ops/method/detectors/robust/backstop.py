@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from shm_ops.method.detectors.robust import frost
-from shm_ops.method.detectors.robust.covariance import SEASON
+from shm_ops.method.detectors.robust.masking import FROZEN
 from shm_ops.method.detectors.robust.medians import (
     LONG,
     MIDDLE,
@@ -25,7 +25,7 @@ from shm_ops.method.medians import nan_median
 from shm_ops.method.rows import Bools, Floats
 from shm_ops.method.smoothing import fading_peak, smoothed
 
-ALONE = GROSS - 2 * SEASON
+ALONE = GROSS - FROZEN
 """Percent: what a cold season leaves of a gross fall. One mode that lies this low is enough."""
 RECURRING = 1 / 24
 """The share of recent days from which brief gross falls are reported. A single one must last over

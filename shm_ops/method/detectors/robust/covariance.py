@@ -67,6 +67,8 @@ class Window:
     """For how many slots chance may hold it grossly low."""
     suspect: Bools
     """Whether a thermometer that reads low has lately explained a lasting fall."""
+    unseen: Floats
+    """How far the time of year is from the baseline's, as far as that is allowed for."""
 
     def at(self, slots: Ints) -> "Window":
         return Window(self.index, *(getattr(self, own.name)[slots] for own in fields(self)[1:]))
@@ -140,7 +142,7 @@ def window(
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)
     flags = frost + unmeasured > 0, frost > 0, unmeasured > 0, stiffening, jammed > 0.5, lost
     none = np.zeros(len(unseen))
-    rest = none, none, *flags, seen, none + model.mistaken_slots, none > 0
+    rest = none, none, *flags, seen, none + model.mistaken_slots, none > 0, unseen
     return Window(index, values[:, :count], covariance, passing, beyond, *rest)
 
 

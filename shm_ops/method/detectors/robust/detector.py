@@ -167,7 +167,7 @@ class Robust:
         spans = [window(model, running, index, unseen) for index in range(len(WINDOWS))]
         if model.frequencies:
             state, spans = quality.follow(model, state, running, spans)
-        state, course = evidence.weigh(model, state, running, spans, unseen, self.budget)
+        state, course = evidence.weigh(model, state, running, spans, self.budget)
         state = replace(state, recent=recent, last_row=errors[-1].copy())
         if len(running.times):
             state = account.follow(model, state, course, self.budget, episodes)

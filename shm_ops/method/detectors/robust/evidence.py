@@ -31,12 +31,7 @@ class Course:
 
 
 def weigh(
-    model: Model,
-    state: State,
-    medians: Medians,
-    spans: list[Window],
-    unseen: Floats,
-    budget: Budget,
+    model: Model, state: State, medians: Medians, spans: list[Window], budget: Budget
 ) -> tuple[State, Course]:
     """Suspicion and evidence each depend only on the other's past, so repeating settles both."""
     days = model.watched_days(medians.steps) / MEMORY_DAYS
@@ -44,7 +39,7 @@ def weigh(
     suspect = np.full(len(days), before > SUSPECT_DAYS)
     while True:
         judged = [replace(own, suspect=suspect) for own in spans]
-        after, course = _accumulate(model, state, medians, judged, unseen, budget)
+        after, course = _accumulate(model, state, medians, judged, budget)
         explained = MEMORY_DAYS * _explained(course, budget).astype(float)
         misread = np.append(before, smoothed(explained, days, before))
         guessed, suspect = suspect, misread[:-1] > SUSPECT_DAYS
@@ -53,16 +48,11 @@ def weigh(
 
 
 def _accumulate(
-    model: Model,
-    state: State,
-    medians: Medians,
-    spans: list[Window],
-    unseen: Floats,
-    budget: Budget,
+    model: Model, state: State, medians: Medians, spans: list[Window], budget: Budget
 ) -> tuple[State, Course]:
     sudden: list[statistic.Test] = []
     if model.frequencies:
-        state, spans, sudden = trend.recall(model, state, medians, spans, unseen, budget)
+        state, spans, sudden = trend.recall(model, state, medians, spans, budget)
     tests = statistic.tests(model, medians.times, spans) + sudden
     # Once the tests of the rest have begun, they stay, ahead of the others.
     if len(state.evidence) > len(tests) or spans[0].suspect.any():

@@ -55,8 +55,10 @@ def _shows(model: Model, state: State, medians: Medians) -> bool:
     day, signs = medians.values[LONG, -1], swings or within(LONGEST_CHANCE, state.last_freeze)
     if day[UNMEASURED] > 0:
         # Rows that are too few to show the swings cannot show that a winter's frosts are over.
-        winter = within(EVEN_RISE_DAYS, state.last_freeze) or in_winter(model, medians.times)[-1]
-        return bool(signs or (model.sparse and winter))
+        winter = model.sparse and (
+            within(EVEN_RISE_DAYS, state.last_freeze) or in_winter(model, medians.times[-1:])[0]
+        )
+        return bool(signs or winter)
     if within(EVEN_RISE_DAYS, state.last_denial):
         return bool(signs or day[FROST] > 0)
     # The thermometer may read too high, as frost leaves no mode below its prediction.

@@ -53,10 +53,10 @@ def follow(
     suspected = lately | (in_winter(model, times) & rise.possible)
     suspected &= medians.values[LONG, :, UNMEASURED] > 0
     day, now = frost.day_and_now(model, medians)
-    too_cold = (could_add > 0) & (could_add[:, None] - np.maximum(day, now) > GROSS).any(axis=1)
-    lowest = np.fmin.reduce(np.maximum(day, now)[:, model.dependable], axis=1, initial=np.inf)
-    highest = np.fmax.reduce(np.minimum(day, now)[:, model.dependable], axis=1, initial=0)
-    highest -= rise.jump
+    lower, upper = np.minimum(day, now), np.maximum(day, now)
+    too_cold = (could_add > 0) & (could_add[:, None] - upper > GROSS).any(axis=1)
+    lowest = np.fmin.reduce(upper[:, model.dependable], axis=1, initial=np.inf)
+    highest = np.fmax.reduce(lower[:, model.dependable], axis=1, initial=0) - rise.jump
     uneven = suspected & (highest > FROZEN) & (highest / frost.MOST_UNEVEN - lowest > 3 * EVEN)
     last = int(times[too_cold | uneven].max(initial=state.last_masked))
     last *= bool(last > expiry(model, medians, rise)[-1])

@@ -30,28 +30,23 @@ def start(model: Model) -> Floats:
 
 
 def recall(
-    model: Model,
-    state: State,
-    medians: Medians,
-    spans: list[Window],
-    unseen: Floats,
-    budget: Budget,
+    model: Model, state: State, medians: Medians, spans: list[Window], budget: Budget
 ) -> tuple[State, list[Window], list[statistic.Test]]:
     """The windows with what the last weeks say of them, and the test of a fall from the trend."""
     loads, covered = _covered(model, medians, state.load)
     frosts = np.maximum.accumulate(np.where(spans[LONG].wintry, medians.times, state.last_frost))
     melting = medians.times - frosts < statistic.CLOSURE_DAYS * model.day
     spans = [replace(own, covered=covered, wintry=own.wintry | melting) for own in spans]
-    sums, doubts, test = _follow(model, state, medians, spans[SHORT], unseen, budget)
+    sums, doubts, test = _follow(model, state, medians, spans[SHORT], budget)
     if len(sums):
         state = replace(state, trend=sums[-1].copy(), trend_doubts=doubts[-1].copy())
         state = replace(state, load=float(loads[-1]), last_frost=int(frosts[-1]))
-    level = _warmth(medians, sums, unseen)
+    level = _warmth(medians, sums, spans[LONG].unseen)
     return state, [replace(own, level=level) for own in spans], [test]
 
 
 def _follow(
-    model: Model, state: State, medians: Medians, latest: Window, unseen: Floats, budget: Budget
+    model: Model, state: State, medians: Medians, latest: Window, budget: Budget
 ) -> tuple[Floats, Floats, statistic.Test]:
     """The trend's running sums and doubts at each slot, and the test of a fall from it.
 
@@ -71,7 +66,8 @@ def _follow(
         unshown = np.clip(np.maximum(risen, (1 - sums[:, 1].max(axis=1)) ** 2), 0, 1)
         calm = np.clip(1 - _unrest(model, sums) - unshown, 0, 1) * latest.unmeasured
         doubt = MOST_DOUBT_C - (MOST_DOUBT_C - SPELL_C) * (1 - unshown) * silent
-        window = covariance.window(model, medians, LONG, unseen * unshown, calm, doubt, absorbed)
+        unseen = latest.unseen * unshown
+        window = covariance.window(model, medians, LONG, unseen, calm, doubt, absorbed)
         window = replace(window, covered=latest.covered, wintry=latest.wintry)
         window, trend = replace(window, suspect=latest.suspect), _mean(sums)
         since, now = (replace(own, residuals=own.residuals - trend) for own in (window, latest))
