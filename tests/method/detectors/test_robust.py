@@ -359,7 +359,7 @@ def test_a_fall_of_one_percent_is_found_in_a_winter_like_the_baselines():
             DetectorSettings(frequencies=(True,) * len(fall), temperatures=("temperature",))
         )
         found.append(0 < delay(moved(rows, fall, end + DAY), end, end + DAY, robust) < np.inf)
-    assert sum(found) >= 16
+    assert sum(found) >= 18
 
 
 def test_frost_does_not_erase_evidence():
