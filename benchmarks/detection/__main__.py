@@ -25,6 +25,7 @@ _CASES = {
     "overlaps": ("hard_days", "overlaps"),
     "frost": ("hard_days", "frost"),
     "cancelled": ("cancelled", "run"),
+    "first_frost": ("cancelled", "in_the_first_frost"),
     "thaws": ("hard_days", "thaws"),
     "assorted": ("assorted", "falls"),
     "baselines": ("assorted", "baselines"),

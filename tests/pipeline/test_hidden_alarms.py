@@ -108,7 +108,7 @@ def test_a_healthy_verdict_says_when_frost_is_only_suspected(site, monkeypatch):
     suspected = {"unmeasured_frost": True}
     monkeypatch.setattr(Robust, "describe", lambda *of: replace(of[-1].change, **suspected))
     verdict = site.run(1400)
-    assert verdict.status is Status.HEALTHY and "the deck may be frozen" in verdict.reason
+    assert verdict.status is Status.HEALTHY and "a frost could hide a large fall" in verdict.reason
 
 
 @pytest.mark.parametrize("smallest", [None, 12.0, 8.0])

@@ -95,8 +95,8 @@ class Change:
     thaw: Episode | None = None
     """A fall from where frost had raised the modes, while it may be either a thaw or damage."""
     unmeasured_frost: bool = False
-    """Whether the modes have risen as in frost, lately or in the baseline's winter, and no
-    thermometer says that it is over."""
+    """Whether no thermometer rules out a frost: the modes have risen as in one, lately or in the
+    baseline's winter, or the rows are too few to show it."""
     freezing: bool = False
     """Whether the modes now show a frost that no thermometer does, which could hide a change."""
     masking_frost: bool = False

@@ -22,9 +22,7 @@ from shm_ops.times import DAY, SECOND, format_duration, format_time
 _MOST_NAMED = 5
 _MOST_MODES = 2
 _KEPT_EPISODES = 50
-UNMEASURED_FROST = (
-    "the deck may be frozen, which with no thermometer can hide a large fall that grows over days"
-)
+UNMEASURED_FROST = "with no thermometer, a frost could hide a large fall that grows over days"
 FREEZING = (
     "the modes have moved as in a frost that no temperature reading accounts for, which can "
     "hide a large fall: check the thermometer, or add a weather station's readings as a covariate"

@@ -148,6 +148,13 @@ def test_with_no_thermometer_frost_is_suspected_in_the_season_in_which_the_basel
     assert not on(90, moved(rows, [-2] * 4, ONSET + 40 * DAY)[rows.times < ONSET + 55 * DAY]).thaw
 
 
+@pytest.mark.parametrize("thermometer", ["none", "sound"])
+@pytest.mark.parametrize("period", [HOUR, DAY])
+def test_with_few_rows_only_a_thermometer_rules_out_frost(thermometer, period):
+    change = watch(stream(period=period, thermometer=thermometer))[1]
+    assert change.unmeasured_frost == (thermometer == "none" and period == DAY)
+
+
 @pytest.mark.parametrize("seed", [4, 5, 10, 11])
 def test_no_gross_fall_in_an_assorted_installation_reads_healthy(seed):
     assert assorted.fall(seed)[2] is False

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.detection import recordings
-from benchmarks.detection.recordings import Raw, frequency_rows, lowered, stretched
+from benchmarks.detection.recordings import Raw, frequency_rows, lowered, stretched, thinned
 from benchmarks.detection.structure import Source
+from shm_ops.method.detectors.robust import Robust
 from shm_ops.times import DAY, HOUR, SECOND
 
 
@@ -35,6 +36,14 @@ def test_the_palace_is_quiet_in_a_winter_that_a_summer_baseline_did_not_see():
     rows = frequency_rows("consoli_palace/frequencies.parquet")
     start = rows.times[0] + 90 * DAY
     assert Source.learn(rows[rows.times >= start], start + 90 * DAY).watch(rows).alarm == np.inf
+
+
+@pytest.mark.parametrize("first_day", [84, 89, 92])
+def test_the_palace_gives_no_watch_in_a_summer_in_which_its_rare_mode_is_erratic(first_day):
+    rows = thinned(frequency_rows("consoli_palace/frequencies.parquet"), hours=1)
+    start = rows.times[0] + first_day * DAY
+    source = Source.learn(rows[rows.times >= start], start + 90 * DAY)
+    assert source.watch(rows[rows.times >= start + 500 * DAY]).peak() < Robust.thresholds.watch
 
 
 def test_a_crack_in_the_palace_is_found_while_the_season_raises_its_other_modes():

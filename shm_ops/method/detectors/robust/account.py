@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from shm_ops.method.detectors.base import Change
-from shm_ops.method.detectors.robust.backstop import ALONE, last_level, recurring
+from shm_ops.method.detectors.robust.backstop import ALONE, recurring
 from shm_ops.method.detectors.robust.evidence import Course
 from shm_ops.method.detectors.robust.medians import LONG, SHORT
 from shm_ops.method.detectors.robust.model import Model, State
 from shm_ops.method.detectors.robust.posterior import Budget
+from shm_ops.method.detectors.robust.rare import last_level
 from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.sensitivity import at_present
 from shm_ops.method.rows import Episode, Floats

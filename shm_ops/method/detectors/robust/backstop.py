@@ -9,19 +9,11 @@ import numpy as np
 
 from shm_ops.method.detectors.robust import frost
 from shm_ops.method.detectors.robust.masking import FROZEN
-from shm_ops.method.detectors.robust.medians import (
-    LONG,
-    MIDDLE,
-    MIN_COUNT,
-    SHORT,
-    WINDOWS,
-    Medians,
-    shared_move,
-)
+from shm_ops.method.detectors.robust.medians import LONG, MIDDLE, SHORT, Medians, shared_move
 from shm_ops.method.detectors.robust.model import Model, State
+from shm_ops.method.detectors.robust.rare import last_level
 from shm_ops.method.detectors.robust.residuals import GROSS
 from shm_ops.method.detectors.robust.statistic import CLOSURE_DAYS, EVEN, JAM, STIFFER
-from shm_ops.method.medians import nan_median
 from shm_ops.method.rows import Bools, Floats
 from shm_ops.method.smoothing import fading_peak, smoothed
 
@@ -50,12 +42,6 @@ def follow(model: Model, state: State, medians: Medians, rise: frost.Rise) -> St
     return _lasting(model, state, medians)
 
 
-def last_level(state: State) -> Floats:
-    """The median of each mode's last values, however long ago they came."""
-    counts = np.isfinite(state.last_values).sum(axis=0)
-    return np.where(counts >= MIN_COUNT, nan_median(state.last_values), np.nan)
-
-
 def recurring(state: State) -> int | None:
     """When brief falls last showed, if they are frequent enough and no lasting one stands."""
     return state.last_gross if state.gross_share > RECURRING and not state.deep_fall else None
@@ -63,11 +49,7 @@ def recurring(state: State) -> int | None:
 
 def _lasting(model: Model, state: State, medians: Medians) -> State:
     """A mode that is too rare for the medians stays where it was last seen."""
-    count = len(model.columns)
-    values = np.vstack([state.last_values * np.ones(count), medians.slots[:, :count]])
-    order = np.argsort(np.isfinite(values), axis=0, kind="stable")[-WINDOWS[LONG][1] :]
-    state = replace(state, last_values=np.take_along_axis(values, order, axis=0))
-    hours, day = medians.values[[MIDDLE, LONG], -1, :count]
+    hours, day = medians.values[[MIDDLE, LONG], -1, : len(model.columns)]
     level = np.fmax(np.where(np.isfinite(hours), hours, last_level(state)), day)
     deep = _two_below(level[None, model.dependable], -JAM)[0] or (level < -ALONE).any()
     return replace(state, deep_fall=bool(deep))

@@ -6,7 +6,7 @@ import numpy as np
 
 from shm_ops.method.detectors.robust.medians import LONG, Medians
 from shm_ops.method.detectors.robust.model import Model
-from shm_ops.method.detectors.robust.null import sampling_variance
+from shm_ops.method.detectors.robust.null import RARE_VARIANCE, sampling_variance
 from shm_ops.method.detectors.robust.residuals import FLAGS
 from shm_ops.method.environment.covariates import FROST_C
 from shm_ops.method.environment.regression import MOST_DOUBT_C, PER_DEGREE
@@ -128,7 +128,8 @@ def window(
         ice = one_cause(
             thaw[:, None] * null.loadings, LEARNED_UNEVEN + new * (UNEVEN - LEARNED_UNEVEN)
         )
-        added += one_cause(shared[:, None] * ones, UNEVEN / 2) + ice
+        # With a thermometer, the slopes above have already said how unevenly modes respond.
+        added += one_cause(shared[:, None] * ones, UNEVEN / (1 + model.has_thermometer)) + ice
         recent = np.maximum(doubt - absorbed, 0)
         added += diagonal(np.einsum("nc,ck->nk", recent**2, _slope_errors(model)))
         passing += ice * (1 - new[:, None])
@@ -136,7 +137,8 @@ def window(
         offsets = np.nan_to_num(medians.values[LONG, :, count:first] - usual)
         drawn = np.clip(DRAW**2 * (offsets**2 - furthest**2), 0, MOST_DRAW**2)
         leaked = np.minimum(phase[:, None] / NEW_PHASE, 1) ** 2 * _leak(model)
-        added += diagonal(closed * STICKING**2 * ones + leaked**2 + (drawn if len(usual) else 0))
+        tracking = leaked**2 + (drawn if len(usual) else 0) + RARE_VARIANCE * medians.erratic
+        added += diagonal(closed * STICKING**2 + tracking)
     covariance = added + wander + np.diag(null.spare[index])
     beyond = np.diagonal(added, axis1=1, axis2=2)
     seen = counts / counts.max(axis=1, keepdims=True, initial=1)

@@ -17,6 +17,7 @@ from shm_ops.method.detectors.robust import (
     medians,
     posterior,
     quality,
+    rare,
     residuals,
     thaw,
     trend,
@@ -155,6 +156,7 @@ class Robust:
             residuals.FROST,
         )
         if model.frequencies and len(running.times):
+            state, running = rare.follow(model, state, running)
             state, rise, grown = frost.possible_rise(model, state, running)
             colder = prediction.unseen_frost_c[told][running.rows]
             could_add, at_most = masking.unseen_rise(colder).T

@@ -7,7 +7,15 @@ import numpy as np
 
 from shm_ops.errors import BaselineError
 from shm_ops.method.detectors.base import DetectorSettings
-from shm_ops.method.detectors.robust import freezing, masking, medians, null, quality, residuals
+from shm_ops.method.detectors.robust import (
+    freezing,
+    masking,
+    medians,
+    null,
+    quality,
+    rare,
+    residuals,
+)
 from shm_ops.method.detectors.robust.findings import judge
 from shm_ops.method.detectors.robust.model import Model, Scaling
 from shm_ops.method.detectors.robust.posterior import Budget
@@ -102,6 +110,7 @@ def fit(rows: FeatureRows, settings: DetectorSettings, budget: Budget) -> Model:
         model,
         frosty_days=masking.frosty_days(model, running),
         swing=freezing.usual_swing(model, running),
+        most_noise=rare.most_noise(model, running),
     )
     blind = frequencies and not _only_short(model) and not finds_gross(model, running, budget)
     findings = judge(model, running, _unused(rows, fitted), blind)

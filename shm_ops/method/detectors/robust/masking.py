@@ -51,7 +51,8 @@ def follow(
     risen = np.maximum.accumulate(np.where(rise.shared > STIFFER, times, state.last_rise))
     lately = (risen > 0) & (times - risen < FROST_DAYS * model.day)
     suspected = lately | (in_winter(model, times) & rise.possible)
-    suspected &= medians.values[LONG, :, UNMEASURED] > 0
+    unmeasured = medians.values[LONG, :, UNMEASURED] > 0
+    suspected &= unmeasured
     day, now = frost.day_and_now(model, medians)
     lower, upper = np.minimum(day, now), np.maximum(day, now)
     too_cold = (could_add > 0) & (could_add[:, None] - upper > GROSS).any(axis=1)
@@ -64,7 +65,10 @@ def follow(
     # A frosty baseline's usual level is partly frozen, and the spring after it is warmer still.
     warm = shared_move(model.null.lowest[LONG]) - 2 * season_sd(unseen_season(model, times))
     thawed = np.where(lately, -3 * EVEN, np.minimum(warm - STIFFER, -3 * EVEN))
-    state = replace(state, unmeasured_frost=bool(suspected[-1]))
+    # With few rows, a first frost that a fall cancels leaves no sign at all.
+    state = replace(
+        state, unmeasured_frost=bool(suspected[-1] or (unmeasured[-1] and model.sparse))
+    )
     return state, np.where(suspected, thawed, -np.inf)
 
 

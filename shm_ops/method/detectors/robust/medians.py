@@ -46,6 +46,8 @@ class Medians:
     values: Floats
     """Shape (windows, slots, columns); NaN where a window holds too few values."""
     counts: Floats
+    erratic: Floats | float = 0.0
+    """By how much the noise of a mode that is seldom seen exceeds any in the baseline."""
 
 
 def day_length(baseline: int) -> int:

@@ -65,6 +65,8 @@ class Model:
     """When the baseline's modes showed a frost that no thermometer predicted."""
     swing: float = 0.0
     """How far the modes together usually lie from their day's median, as a robust sd."""
+    most_noise: Floats = field(default_factory=lambda: np.zeros(1))
+    """The highest variance from value to value that each rare mode had."""
 
     @property
     def length(self) -> int:
@@ -147,8 +149,8 @@ class State:
     last_gross: int = 0
     """Whether modes lie lower than any weather leaves them; how much of the last days they spent
     grossly low; and when they last did."""
-    last_values: Floats = field(default_factory=lambda: np.full((WINDOWS[-1][1], 1), np.nan))
-    """Each mode's last residuals, as many as the longest median takes at least."""
+    last_values: Floats = field(default_factory=lambda: np.full((1, 1), np.nan))
+    """Each mode's last residuals."""
     crest: Floats = field(default_factory=lambda: np.zeros(1))
     """What a thaw would have left of each usual mode's recent height."""
     misread_days: float = 0.0

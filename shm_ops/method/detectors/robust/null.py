@@ -16,6 +16,8 @@ CLIP = 3.0
 passing episodes are met by their duration and need no room here."""
 DEPENDABLE = 0.5
 """The share of the baseline in which a column must have a value to be relied on."""
+RARE_VARIANCE = 2.0
+"""Times its noise: a mode that is mostly missing is often another peak, which no median undoes."""
 PRIOR_WINDOWS = 3
 """Until a baseline shows otherwise, a window is taken to wander as far as a single slot scatters,
 and this many independent windows halve that variance."""
@@ -45,8 +47,7 @@ def fit(medians: Medians, columns: int, day: int) -> Null:
     # Coarsely rounded values mostly repeat, and then have no median deviation.
     noise = np.nan_to_num(np.where(noise > 0, noise, np.nanvar(slots, axis=0) / 2))
     spacing = float(np.median(medians.steps[1:]))
-    # A mode that is mostly missing is often another peak when present, which never averages out.
-    rare = 2 * noise * (np.isfinite(slots).mean(axis=0) < DEPENDABLE)
+    rare = RARE_VARIANCE * noise * (np.isfinite(slots).mean(axis=0) < DEPENDABLE)
     wander, spare = [], []
     for (days, fewest), own, counts in zip(
         WINDOWS, values, medians.counts[..., :columns], strict=True
