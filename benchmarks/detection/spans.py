@@ -15,7 +15,7 @@ from shm_ops.method.rows import FeatureRows
 from shm_ops.simulate.bridge import Bridge
 from shm_ops.times import DAY
 
-SEEDS = range(1540, 1570)
+SEEDS = range(1700, 1730)
 CRACKS = 6
 
 

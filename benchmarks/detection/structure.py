@@ -146,7 +146,7 @@ def locate(
     now = recent_shapes(model, rows[rows.times >= (change.onset or 0)][-48:])
     percent, risen = np.array(change.percent), change.kind == RISE
     return rank_members(
-        members, di1, ModalChange(tuple(di1), percent, usual_shapes(model), now, risen)
+        members, di1, ModalChange(tuple(di1), model.hz, percent, usual_shapes(model), now, risen)
     )
 
 

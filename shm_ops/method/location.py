@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from shm_ops.method.crack import nearness
 from shm_ops.method.rows import Bools, Floats
 
 _KNEE = 5.0
@@ -23,8 +24,8 @@ _LEAST_CONTRAST = 3.0
 """How many times the others' DI1 the leading member's sensors must show."""
 _LEAST_SCORE = 0.7
 _LEAST_LEAD = 0.1
-_ALIKE, _DRAWN, _MOST_DRAWN, _LOCAL = 5.0, 17.0, 0.65, 2.0
-"""A span's log-odds, by conditional logistic regression on 360 simulated cracks of 2%."""
+_NEAR, _LOCAL = 9.0, 1.3
+"""A span's log-odds, by conditional logistic regression on 308 simulated cracks of 2%."""
 _COVERAGE = 0.9
 """Spans are named until they hold this chance together: the aim for location is nine in ten."""
 _DRIFT = 2.0
@@ -47,6 +48,7 @@ class Ranking:
 @dataclass(frozen=True)
 class ModalChange:
     sensors: tuple[str, ...]
+    hz: Floats
     percent: Floats
     before: Floats
     now: Floats
@@ -99,31 +101,25 @@ def rank_members(
 def _by_modes(
     members: Mapping[str, Sequence[str]], local: Mapping[str, float], modal: ModalChange
 ) -> Floats:
-    """A crack lowers the modes that move its span most, and draws the lowest modes towards it.
-
-    With e[k, m] the share of mode k's squared shape in member m, a member's log-odds are
-    5 cos(fall, e[:, m]) + 17 (mean over n of the gain in e[:n, m]) + 2 ln(1 + DI1).
-    """
-    masks = _masks(members, modal)
+    """Each member's log-odds: 9 (its share of the crack's nearness) + 1.3 ln(1 + DI1)."""
     known = np.isfinite(modal.percent) & np.isfinite(modal.now).any(axis=1)
-    present = np.isfinite(modal.now[known]).any(axis=0)
-    before, now = (
-        np.nan_to_num(x[known] * present) ** 2 @ masks.T for x in (modal.before, modal.now)
-    )
-    before, now = (x / (x.sum(axis=1, keepdims=True) + 1e-30) for x in (before, now))
-    moves = modal.percent[known] * (1 if modal.risen else -1)
+    masks = _masks(members, modal) & np.isfinite(modal.now[known]).any(axis=0)
+    # Each member weighs the same, however many sensors it has.
+    weights = np.sqrt((masks / np.maximum(masks.sum(axis=1, keepdims=True), 1)).sum(axis=0))
+    before, now = (np.nan_to_num(x[known]) * weights for x in (modal.before, modal.now))
+    sign = 1 if modal.risen else -1
+    moves = sign * modal.percent[known]
+    # What nearly all modes share is weather.
     pattern = np.maximum(moves - np.quantile(moves, 0.1) * (len(moves) > 2), 0)
-    likeness = pattern @ now / (np.linalg.norm(now, axis=0) * np.linalg.norm(pattern) + 1e-30)
-    drawn = np.cumsum(now - before, axis=0)[: max(2 * len(masks) - 1, 1)].mean(axis=0)
-    drawn = np.clip(_DRAWN * drawn, -_MOST_DRAWN, _MOST_DRAWN)
-    return _ALIKE * likeness + drawn + _LOCAL * np.array([*local.values()])
+    near = masks @ nearness(modal.hz[known], sign * pattern, before, now)
+    return _NEAR * near + _LOCAL * np.array([*local.values()])
 
 
 def _judge_spans(
     names: Sequence[str], log_odds: Floats
 ) -> tuple[tuple[tuple[str, float], ...], bool, str]:
     """The ranking, whether one span is likely enough alone, and the words for it."""
-    scores = np.tanh((log_odds - log_odds.mean()) / _ALIKE).round(9)
+    scores = np.tanh((log_odds - log_odds.mean()) / _NEAR).round(9)
     order = np.argsort(-scores, kind="stable")
     ranked = tuple((names[k], float(scores[k])) for k in order)
     count = int(np.searchsorted(softmax(log_odds)[order].cumsum(), _COVERAGE)) + 1

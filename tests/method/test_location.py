@@ -11,6 +11,7 @@ from shm_ops.times import HOUR
 
 STOREYS = {"s1": ["f1"], "s2": ["f1", "f2"], "s3": ["f2", "f3"], "s4": ["f3", "f4"]}
 SPANS = {"west": ["a", "b"], "main": ["c", "d"], "east": ["e", "f"]}
+HZ = np.array([2.0, 3.0, 4.5])
 
 
 def floors(*di1):
@@ -40,7 +41,7 @@ def test_the_papers_table_2_gives_the_right_storey(di1, storey):
 @pytest.mark.parametrize(("risen", "span"), [(False, "east"), (True, "west")])
 def test_a_fall_is_placed_though_frost_has_lifted_all_the_modes_further(risen, span):
     shapes = np.kron(np.eye(3), [1.0, 1.0])
-    modal = ModalChange(tuple("abcdef"), np.array([1.5, 1.1, -0.9]), shapes, shapes, risen)
+    modal = ModalChange(tuple("abcdef"), HZ, np.array([1.5, 1.1, -0.9]), shapes, shapes, risen)
     assert rank_members(SPANS, spans(*[1.0] * 6), modal).members[0][0] == span
 
 
@@ -54,17 +55,24 @@ def test_a_fall_is_placed_though_frost_has_lifted_all_the_modes_further(risen, s
 )
 def test_every_span_that_the_modes_leave_likely_is_named(percent, summary):
     shapes = np.kron(np.eye(3), [1.0, 1.0])
-    modal = ModalChange(tuple("abcdef"), np.array(percent, dtype=float), shapes, shapes)
+    modal = ModalChange(tuple("abcdef"), HZ, np.array(percent, dtype=float), shapes, shapes)
     ranking = rank_members(SPANS, spans(*[1.0] * 6), modal)
     assert (ranking.summary, ranking.decisive) == (summary, "but" not in summary)
 
 
 def test_gross_changes_on_two_spans_keep_their_order():
     shapes = np.kron(np.eye(3), [1.0, 1.0])
-    modal = ModalChange(tuple("abcdef"), np.array([-20.0, -20, 0]), shapes, shapes)
+    modal = ModalChange(tuple("abcdef"), HZ, np.array([-20.0, -20, 0]), shapes, shapes)
     ranking = rank_members(SPANS, spans(1e5, 1e5, 1e6, 1e6, 0, 0), modal)
     assert [name for name, _ in ranking.members] == ["main", "west", "east"]
     assert all(-1 <= score <= 1 for _, score in ranking.members)
+
+
+def test_a_span_gains_nothing_from_having_more_sensors():
+    shapes = np.ones((1, 6))
+    modal = ModalChange(tuple("abcdef"), HZ[:1], np.array([-2.0]), shapes, shapes)
+    ranking = rank_members({"west": [*"abcde"], "east": ["f"]}, spans(*[1.0] * 6), modal)
+    assert [score for _, score in ranking.members] == [0, 0] and not ranking.decisive
 
 
 def test_a_span_that_stands_out_is_named():
@@ -203,5 +211,7 @@ def test_a_simulated_bridges_weakened_span_is_named(span):
 )
 def test_a_first_modes_sway_tells_storeys_apart_while_di1_cannot(before, now, storey):
     early = floors(3.6, 1.2, 0.4, 0.2)
-    modal = ModalChange(tuple(early), np.array([-25.0]), np.array([before]), np.array([now]))
+    modal = ModalChange(
+        tuple(early), HZ[:1], np.array([-25.0]), np.array([before]), np.array([now])
+    )
     assert rank_members(STOREYS, early, modal).members[0][0] == storey

@@ -55,13 +55,16 @@ class ModalModel:
     """Further peaks that came and went in the baseline. No mode is taken to have moved onto one."""
 
     @property
+    def hz(self) -> Floats:
+        return np.array([mode.frequency_hz for mode in self.modes])
+
+    @property
     def fundamental(self) -> tuple[bool, ...]:
         """Which modes are the first of a part, such as a span: most of their energy is on channels
         that every lower mode leaves still. A crack can lower such a mode alone."""
-        hz = np.array([mode.frequency_hz for mode in self.modes])
         energies = np.abs([mode.shape for mode in self.modes]).reshape(-1, len(self.scales)) ** 2
         moved = energies > STILL * energies.max(axis=1, keepdims=True)
-        reached = (hz[:, None] > hz) @ moved
+        reached = (self.hz[:, None] > self.hz) @ moved
         return tuple(((energies * reached).sum(axis=1) < energies.sum(axis=1) / 2).tolist())
 
     def real_shape(self, shape: Complexes) -> Floats:

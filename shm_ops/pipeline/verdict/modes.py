@@ -96,7 +96,7 @@ def _modal_change(own: SourceFacts) -> ModalChange | None:
     now, percent = recent_shapes(model, rows[rows.times >= change.onset]), np.array(change.percent)
     if not (np.isfinite(percent) & np.isfinite(now).any(axis=1)).any():
         return None
-    return ModalChange(names, percent, usual_shapes(model), now, change.kind == RISE)
+    return ModalChange(names, model.hz, percent, usual_shapes(model), now, change.kind == RISE)
 
 
 def _at(values: Sequence[float | None], column: int) -> float | None:
