@@ -31,10 +31,6 @@ def frequency_rows(path: str, *covariates: str) -> FeatureRows:
     )
 
 
-LEAD = 45 * DAY
-"""Of healthy rows before a fall: three time constants of the detector's trend."""
-
-
 def channels(path: str) -> list[Samples]:
     frame = _read(path)
     times = _times(frame.pop("time"))
@@ -189,26 +185,16 @@ def consoli() -> str:
         starts = [int(rows.times[0]) + shift * DAY for shift in range(0, 361, 30)]
         sources = [Source.learn(rows[rows.times >= start], start + days * DAY) for start in starts]
         alarms = [np.isfinite(source.watch(rows).alarm) for source in sources]
-        onsets = range(sources[0].origin + DAY, int(rows.times[-1]) - 14 * DAY, 30 * DAY)
-        delays = [
-            sources[0]
-            .watch(
-                lowered(
-                    rows[(rows.times > at - LEAD) & (rows.times < at + 15 * DAY)],
-                    at,
-                    [3, 0, 0, 0, 0],
-                )
-            )
-            .alarm
-            - at
-            for at in onsets
-        ]
+        source, delays = sources[0], []
+        for at in range(source.origin + DAY, int(rows.times[-1]) - 14 * DAY, 5 * DAY):
+            source, weeks = source.until(rows, at), rows[rows.times < at + 45 * DAY]
+            delays.append(source.watch(lowered(weeks, at, [3, 0, 0, 0, 0])).alarm - at)
         lines.append(
             [
                 f"{days} d",
                 "alarm" if alarms[0] else "quiet",
                 share(alarms),
-                share(0 <= d <= 14 * DAY for d in delays),
+                *(share(d <= limit * DAY for d in delays) for limit in (14, 45)),
                 median(delays, DAY, "d"),
             ]
         )
@@ -217,6 +203,7 @@ def consoli() -> str:
         "From the first row",
         "False alarm, from 13 starts",
         "3% in mode 1 within 14 d",
+        "45 d",
         "Median delay",
     ]
     return table("Consoli Palace", header, lines)

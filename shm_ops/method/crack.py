@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
+from shm_ops.method.modes.sensors import unit
 from shm_ops.method.rows import Floats
 
 _MOST_MODES = 9
@@ -26,7 +27,7 @@ def nearness(hz: Floats, percent: Floats, before: Floats, now: Floats) -> Floats
     The healthy ones are known better, but only the present ones hold a deep crack's kink. So the
     change is worked through from each end.
     """
-    before, now, moved_hz = _unit(before), _unit(now), hz * (1 + percent / 100)
+    before, now, moved_hz = unit(before), unit(now), hz * (1 + percent / 100)
     return (_one_way(hz, percent, before, now) + _one_way(moved_hz, -percent, now, before)) / 2
 
 
@@ -36,12 +37,8 @@ def _one_way(hz: Floats, percent: Floats, start: Floats, end: Floats) -> Floats:
     weights = np.zeros((len(signs), len(hz)))
     weights[:, moved] = signs * np.sqrt(np.abs(percent[moved]) / 50)
     change = np.sign(percent.sum()) * (weights * hz)[:, :, None] * (weights * hz)[:, None, :]
-    mixed = _unit(np.linalg.eigh(np.diag(hz**2) + change)[1].transpose(0, 2, 1) @ start)
+    mixed = unit(np.linalg.eigh(np.diag(hz**2) + change)[1].transpose(0, 2, 1) @ start)
     misfit = 1 - np.einsum("nks,ks->nk", mixed, end[np.argsort(hz)]) ** 2
     # Cauchy errors, as a mode is now and then given its neighbour's shape.
     chances = softmax(-np.log(misfit + _SHAPE_ERROR**2).sum(axis=1))
-    return np.asarray(chances @ _unit(weights @ start) ** 2)
-
-
-def _unit(shapes: Floats) -> Floats:
-    return shapes / (np.linalg.norm(shapes, axis=-1, keepdims=True) + 1e-30)
+    return np.asarray(chances @ unit(weights @ start) ** 2)

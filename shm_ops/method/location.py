@@ -26,6 +26,8 @@ _LEAST_SCORE = 0.7
 _LEAST_LEAD = 0.1
 _NEAR, _LOCAL = 9.0, 1.3
 """A span's log-odds, by conditional logistic regression on 308 simulated cracks of 2%."""
+_DISTINCT = 1.0
+"""Percent. Tracking biases a mode by up to half of this, so smaller differences say little."""
 _COVERAGE = 0.9
 """Spans are named until they hold this chance together: the aim for location is nine in ten."""
 _DRIFT = 2.0
@@ -112,6 +114,7 @@ def _by_modes(
     # What nearly all modes share is weather.
     pattern = np.maximum(moves - np.quantile(moves, 0.1) * (len(moves) > 2), 0)
     near = masks @ nearness(modal.hz[known], sign * pattern, before, now)
+    near *= min(pattern.max() / _DISTINCT, 1) ** 2
     return _NEAR * near + _LOCAL * np.array([*local.values()])
 
 

@@ -50,6 +50,7 @@ def test_a_fall_is_placed_though_frost_has_lifted_all_the_modes_further(risen, s
     [
         ([-2, 0, 0], "The change is largest in west."),
         ([-2, -1.4, 0], "The change is largest in west, but it may lie in main."),
+        ([-5.3, -5, -5], "The change is largest in west, but it may lie in main or east."),
         ([-2, -2, -2], "The change is largest in west, but it may lie in main or east."),
     ],
 )

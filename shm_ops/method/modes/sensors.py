@@ -26,7 +26,7 @@ LINE_RATIO = 100.0
 def usual_shapes(model: ModalModel) -> Floats:
     """In the sensors' own units and of unit length, shaped (modes, sensors)."""
     shapes = np.array([mode.shape for mode in model.modes]).reshape(-1, len(model.scales))
-    return _unit(real_shapes(shapes, shapes, np.isfinite(model.scales)) * model.scales)
+    return unit(real_shapes(shapes, shapes, np.isfinite(model.scales)) * model.scales)
 
 
 def recent_shapes(model: ModalModel, rows: ModeRows) -> Floats:
@@ -36,7 +36,7 @@ def recent_shapes(model: ModalModel, rows: ModeRows) -> Floats:
         own = own[np.isfinite(own).any(axis=1)]
         present = np.isfinite(own).mean(axis=0) > 0.5 if len(own) else []
         if len(own := own[np.isfinite(own[:, present]).all(axis=1)]) and np.any(present):
-            shape[present] = np.linalg.svd(_unit(own[:, present]), full_matrices=False)[2][0]
+            shape[present] = np.linalg.svd(unit(own[:, present]), full_matrices=False)[2][0]
     return shapes
 
 
@@ -88,13 +88,13 @@ def new_tone(model: ModalModel, spectrum: Spectrum) -> float | None:
     return float(hz[ratios.argmax()]) if ratios.max() > LINE_RATIO else None
 
 
-def _unit(shapes: Floats) -> Floats:
+def unit(shapes: Floats) -> Floats:
     return shapes / (np.sqrt(np.nansum(shapes**2, axis=-1, keepdims=True)) + 1e-300)
 
 
 def _projectors(model: ModalModel, shapes: Floats, known: ArrayLike) -> Floats:
     """phi phi^T, added over each run of close modes, since those mix at the slightest change."""
-    shapes = _unit(np.nan_to_num(shapes)) * np.asarray(known)[:, None]
+    shapes = unit(np.nan_to_num(shapes)) * np.asarray(known)[:, None]
     hz, dampings = np.array([(mode.frequency_hz, mode.damping) for mode in model.modes]).T
     apart = np.diff(np.log(hz), prepend=-np.inf) > filters.CLOSE_WIDTHS * dampings
     return np.add.reduceat(shapes[:, :, None] * shapes[:, None, :], np.flatnonzero(apart))
