@@ -98,8 +98,8 @@ def _frame(seed: int) -> str:
     }
     tracked = rig.track(Tracker(models[0]), records[1], asce.RATE_HZ, 800 * SECOND)
     found = [
-        ("Healthy, identified", 0, [mode.frequency_hz for mode in models[0].modes]),
-        ("Storey 1 unbraced, identified", 1, [mode.frequency_hz for mode in models[1].modes]),
+        ("Healthy, identified", 0, models[0].hz.tolist()),
+        ("Storey 1 unbraced, identified", 1, models[1].hz.tolist()),
         ("The same, tracked from the healthy modes", 1, nan_median(tracked.frequencies_hz)),
     ]
     lines = [

@@ -83,7 +83,7 @@ def new_tone(model: ModalModel, spectrum: Spectrum) -> float | None:
         return None
     ratios = (chunks / (np.median(chunks, axis=1, keepdims=True) + 1e-30)).ravel()
     hz = (np.arange(len(ratios)) + size) * spectrum.step_hz
-    for known in [r.frequency_hz for r in model.rejected] + [m.frequency_hz for m in model.modes]:
+    for known in [r.frequency_hz for r in model.rejected] + model.hz.tolist():
         ratios[np.abs(hz / known - 1) < 0.005] = 0
     return float(hz[ratios.argmax()]) if ratios.max() > LINE_RATIO else None
 

@@ -13,9 +13,7 @@ def mode_names(
         of = f" of {source.id}" if len(structure.sensors) > 1 else ""
         features = enumerate(extraction.features)
         return {index: (name, name + of) for index, name in features if source.is_frequency(name)}
-    modes_hz = (
-        [mode.frequency_hz for mode in extraction.survey.model.modes] if extraction.survey else []
-    )
+    modes_hz = extraction.survey.model.hz.tolist() if extraction.survey else []
     given = {nearest(modes_hz, c.frequency_hz): c.name for c in source.choices if c.name}
     of = f" of {source.id}" if len(structure.groups) > 1 else ""
     return {k: (f"f{k + 1:02d}", given.get(k) or f"mode {k + 1}{of}") for k in range(len(modes_hz))}

@@ -156,9 +156,7 @@ def frequency_columns(source: Source, extraction: Extraction) -> tuple[bool, ...
     """Which of a source's features are scored as natural frequencies."""
     if isinstance(source, Sensor):
         return tuple(map(source.is_frequency, extraction.features))
-    modes_hz = (
-        [mode.frequency_hz for mode in extraction.survey.model.modes] if extraction.survey else []
-    )
+    modes_hz = extraction.survey.model.hz.tolist() if extraction.survey else []
     dropped = {nearest(modes_hz, choice.frequency_hz) for choice in source.choices if choice.drop}
     return tuple(index not in dropped for index in range(len(modes_hz)))
 

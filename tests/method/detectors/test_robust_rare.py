@@ -45,7 +45,7 @@ def test_a_gross_fall_of_a_mode_that_has_become_erratic_is_a_watch():
 def test_its_scatter_is_the_same_for_any_split():
     rows, robust = moved(seldom(1, 0.4), [0, -9, 0, 0], ONSET + 30 * DAY), detector()
     model, rows = robust.fit(rows[rows.times < END]), rows[rows.times >= END]
-    # An earlier release kept fewer values.
+    # A stored state may hold fewer values.
     state, parts = replace(robust.start(model), last_values=np.full((7, 4), np.nan)), []
     whole = robust.update(model, state, rows)[1]
     for low, high in pairwise([*range(0, len(rows), 17), None]):

@@ -58,7 +58,7 @@ def test_any_split_through_stored_state_gives_the_same(seed):
     frost = "last_masked", "crest", "mild_level", "last_freeze", "last_denial", "swinging"
     for name in *frost, "trend_doubts", "gross_share", "mistaken_share", "misread_days":
         assert getattr(state, name) == pytest.approx(getattr(last, name), rel=1e-12, abs=1e-9)
-    assert state.last_values == pytest.approx(last.last_values, nan_ok=True)
+    assert state.last_values == pytest.approx(last.last_values)
     split = [own for part in parts for own in part.episodes] + [state.change.thaw]
     for ours, theirs in zip(split, [*whole.episodes, last.change.thaw], strict=True):
         assert (ours and tuple(vars(ours).values())) == episode(theirs)
